@@ -1,0 +1,5 @@
+"""What both ends of the wire share: errors, the rules of parameters, and messages as plain data."""
+
+from importlib.metadata import version
+
+VERSION = version("stopeplan")

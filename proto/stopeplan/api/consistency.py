@@ -1,0 +1,80 @@
+"""Rules that tie one parameter to another. They need no data, so both ends can refuse a study at once.
+
+Each function returns a copy with its defaults filled in, or raises InputError.
+"""
+
+from collections.abc import Sequence
+from itertools import cycle
+
+from stopeplan.api.errors import bad_parameter
+from stopeplan.api.parameters import resolve
+from stopeplan.v1 import parameters_pb2 as pb
+
+
+def resolve_economics(economics: pb.Economics) -> pb.Economics:
+    economics = resolve(economics, "economics")
+    if economics.HasField("value_column"):
+        if economics.metals:
+            raise bad_parameter("economics.value_column", "replaces economics.metals; give one or the other")
+        return economics
+    if not economics.metals:
+        raise bad_parameter("economics.metals", "is required, unless economics.value_column is given")
+    if not economics.HasField("mining_cost"):
+        raise bad_parameter("economics.mining_cost", "is required")
+    if not economics.HasField("processing_cost"):
+        raise bad_parameter("economics.processing_cost", "is required")
+    names: set[str] = set()
+    for index, metal in enumerate(economics.metals):
+        if metal.name.lower() in names:
+            raise bad_parameter(f"economics.metals[{index}].name", f"repeats '{metal.name}'")
+        names.add(metal.name.lower())
+        metal.column = metal.column or metal.name
+    return economics
+
+
+def resolve_layout(layout: pb.LayoutParameters) -> pb.LayoutParameters:
+    layout = resolve(layout, "layout")
+    if not layout.stope_size:
+        raise bad_parameter("layout.stope_size", "is required")
+    return layout
+
+
+def resolve_schedule(schedule: pb.ScheduleParameters) -> pb.ScheduleParameters:
+    schedule = resolve(schedule, "schedule")
+    _refuse_rules_that_cannot_apply(schedule)
+    bands = [("schedule.min_tonnes", schedule.min_tonnes, "schedule.max_tonnes", schedule.max_tonnes)]
+    for index, limit in enumerate(schedule.grade_limits):
+        key = f"schedule.grade_limits[{index}]"
+        if not limit.min and not limit.max:
+            raise bad_parameter(key, "needs min or max")
+        bands.append((f"{key}.min", limit.min, f"{key}.max", limit.max))
+    for low_key, low, high_key, high in bands:
+        _match_periods(schedule, low_key, low)
+        _match_periods(schedule, high_key, high)
+        for period, least, most in zip(range(1, max(len(low), len(high)) + 1), cycle(low), cycle(high)):
+            if least > most:
+                when = f" in period {period}" if max(len(low), len(high)) > 1 else ""
+                raise bad_parameter(low_key, f"({least:,.10g}) is above {high_key} ({most:,.10g}){when}")
+    return resolve(schedule, "schedule")
+
+
+def _match_periods(schedule: pb.ScheduleParameters, key: str, limits: Sequence[float]) -> None:
+    if len(limits) <= 1:
+        return
+    if not schedule.HasField("periods"):
+        schedule.periods = len(limits)
+    if len(limits) != schedule.periods:
+        raise bad_parameter(key, f"has {len(limits)} numbers for {schedule.periods} periods")
+
+
+def _refuse_rules_that_cannot_apply(schedule: pb.ScheduleParameters) -> None:
+    if schedule.method == pb.SCHEDULE_METHOD_LEVELS:
+        why = 'cannot apply to schedule.method = "levels", which mines one level after another'
+        if schedule.direction == pb.DIRECTION_ANY:
+            raise bad_parameter("schedule.direction", f'= "any" {why}')
+        if schedule.level_delay:
+            raise bad_parameter("schedule.level_delay", why)
+        if schedule.HasField("max_active_levels"):
+            raise bad_parameter("schedule.max_active_levels", why)
+    if schedule.direction == pb.DIRECTION_ANY and schedule.level_delay:
+        raise bad_parameter("schedule.level_delay", 'needs schedule.direction = "up" or "down", not "any"')

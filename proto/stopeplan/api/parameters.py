@@ -1,0 +1,123 @@
+"""Applies the defaults and ranges that the .proto files declare, so that no other layer repeats them."""
+
+import difflib
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar, cast
+
+from google.protobuf.descriptor import EnumDescriptor, FieldDescriptor
+from google.protobuf.message import Message
+
+from stopeplan.api.errors import bad_parameter
+from stopeplan.v1 import rule_pb2
+
+M = TypeVar("M", bound=Message)
+
+
+def resolve(message: M, key: str = "") -> M:
+    """A copy with every default filled in. Raises InputError for a value out of range.
+
+    `key` is the message's dotted place in a study file, such as "schedule". Unset sub-messages stay so.
+    """
+    resolved = type(message)()
+    resolved.CopyFrom(message)
+    _resolve_in_place(resolved, key)
+    return resolved
+
+
+def fields_of(message: Message | type[Message]) -> Mapping[str, FieldDescriptor]:
+    return cast(Mapping[str, FieldDescriptor], message.DESCRIPTOR.fields_by_name)
+
+
+def rule_of(field: FieldDescriptor) -> rule_pb2.Rule:
+    options: Any = field.GetOptions()
+    rule: rule_pb2.Rule = options.Extensions[rule_pb2.rule]
+    return rule
+
+
+def spellings(enum: EnumDescriptor) -> dict[str, int]:
+    """An enum's values as a study file spells them: MILLING_ORE_BLOCKS is "ore_blocks"."""
+    prefix = enum.values[0].name.removesuffix("UNSPECIFIED")
+    return {value.name.removeprefix(prefix).lower(): value.number for value in enum.values[1:]}
+
+
+def spelling(enum: EnumDescriptor, number: int) -> str:
+    return next((word for word, value in spellings(enum).items() if value == number), "unspecified")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of an error message: the nearest known word, or all of them."""
+    by_lower = {name.lower(): name for name in known}
+    if nearest := difflib.get_close_matches(word.lower(), by_lower, n=1):
+        return f"did you mean '{by_lower[nearest[0]]}'?"
+    return f"choose from: {', '.join(by_lower.values())}" if by_lower else "there are none to choose from"
+
+
+def is_map(field: FieldDescriptor) -> bool:
+    return field.message_type is not None and field.message_type.GetOptions().map_entry
+
+
+def join(key: str, name: str) -> str:
+    return f"{key}.{name}" if key else name
+
+
+def _resolve_in_place(message: Message, key: str) -> None:
+    given = {field.name for field, value in message.ListFields() if not (field.enum_type and value == 0)}
+    for field in fields_of(message).values():
+        rule, place, value = rule_of(field), join(key, field.name), getattr(message, field.name)
+        if field.name not in given:
+            if rule.required:
+                raise bad_parameter(place, "is required")
+            if rule.HasField("preset"):
+                _preset(message, field, rule.preset)
+        elif is_map(field):
+            continue
+        elif field.is_repeated:
+            if rule.HasField("count") and len(value) != rule.count:
+                raise bad_parameter(place, f"needs {rule.count} numbers, not {len(value)}")
+            for index, item in enumerate(value):
+                if field.message_type:
+                    _resolve_in_place(item, f"{place}[{index}]")
+                else:
+                    value[index] = _checked(item, field, rule, place)
+        elif field.message_type:
+            _resolve_in_place(value, place)
+        else:
+            setattr(message, field.name, _checked(value, field, rule, place))
+
+
+def _preset(message: Message, field: FieldDescriptor, text: str) -> None:
+    value: object = text
+    if field.enum_type:
+        value = spellings(field.enum_type)[text]
+    elif field.type == FieldDescriptor.TYPE_BOOL:
+        value = text == "true"
+    elif field.type == FieldDescriptor.TYPE_DOUBLE:
+        value = float(text)
+    elif field.type != FieldDescriptor.TYPE_STRING:
+        value = int(text)
+    if field.is_repeated:
+        getattr(message, field.name).append(value)
+    else:
+        setattr(message, field.name, value)
+
+
+def _checked(value: Any, field: FieldDescriptor, rule: rule_pb2.Rule, key: str) -> Any:
+    if field.enum_type:
+        if value not in spellings(field.enum_type).values():
+            raise bad_parameter(key, f"has the unknown value {value}")
+    elif isinstance(value, str) and rule.choices:
+        by_lower = {choice.lower(): choice for choice in rule.choices}
+        if value.strip().lower() not in by_lower:
+            raise bad_parameter(key, f"cannot be '{value}'; choose from: {', '.join(rule.choices)}")
+        return by_lower[value.strip().lower()]
+    elif isinstance(value, int | float):
+        if not math.isfinite(value):
+            raise bad_parameter(key, f"must be a finite number, not {value}")
+        if rule.HasField("min") and value < rule.min:
+            raise bad_parameter(key, f"must be at least {rule.min:g}, not {value:g}")
+        if rule.HasField("above") and value <= rule.above:
+            raise bad_parameter(key, f"must be above {rule.above:g}, not {value:g}")
+        if rule.HasField("max") and value > rule.max:
+            raise bad_parameter(key, f"must be at most {rule.max:g}, not {value:g}")
+    return value

@@ -1,0 +1,1 @@
+"""Code generated from the .proto files beside it, which are the API reference."""

@@ -1,0 +1,21 @@
+"""The line between a search and whoever waits for it."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from stopeplan.v1.job_pb2 import Progress
+from stopeplan.v1.plan_pb2 import Plan
+
+
+@dataclass
+class Monitor:
+    """Set `stop` from any thread, and the search returns its best plan within about a second.
+
+    The callbacks are called one at a time, from any thread, a few times a second at most. `on_plan` gets the
+    best plan so far, checked and with a valid bound, fit to be a result or a later search's `start`.
+    """
+
+    on_progress: Callable[[Progress], None] | None = None
+    on_plan: Callable[[Plan], None] | None = None
+    stop: threading.Event = field(default_factory=threading.Event)

@@ -1,0 +1,58 @@
+"""Generate Python code from the .proto files; with --check, fail if the committed code is stale."""
+
+import argparse
+import sys
+import sysconfig
+import tempfile
+from importlib.resources import files
+from pathlib import Path
+
+from grpc_tools import protoc
+
+PROTO = Path(__file__).resolve().parents[1] / "proto"
+PACKAGE = Path("stopeplan/v1")
+
+
+def generate(out: Path) -> None:
+    scripts = Path(sysconfig.get_path("scripts"))
+    suffix = ".exe" if sys.platform == "win32" else ""
+    arguments = [
+        "protoc",
+        f"-I{PROTO}",
+        f"-I{files('grpc_tools') / '_proto'}",
+        *(f"--plugin=protoc-gen-{p}={scripts}/protoc-gen-{p}{suffix}" for p in ("mypy", "mypy_grpc")),
+        f"--python_out={out}",
+        f"--mypy_out=quiet:{out}",
+    ]
+    sources = sorted((PROTO / PACKAGE).glob("*.proto"))
+    services = [source for source in sources if "\nservice " in source.read_text(encoding="utf-8")]
+    stubs = [f"--grpc_python_out={out}", f"--mypy_grpc_out=quiet:{out}"]
+    if protoc.main([*arguments, *map(str, sources)]) or protoc.main(
+        [*arguments, *stubs, *map(str, services)]
+    ):
+        sys.exit("protoc failed")
+
+
+def generated(root: Path) -> dict[str, str]:
+    return {path.name: path.read_text(encoding="utf-8") for path in (root / PACKAGE).glob("*_pb2*.py*")}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--check", action="store_true")
+    check = parser.parse_args().check
+    with tempfile.TemporaryDirectory() as folder:
+        generate(Path(folder))
+        fresh, committed = generated(Path(folder)), generated(PROTO)
+    stale = sorted(name for name in fresh.keys() | committed.keys() if fresh.get(name) != committed.get(name))
+    if check and stale:
+        sys.exit(f"stale generated code: {', '.join(stale)}; run tools/generate.py")
+    for name in stale:
+        if name in fresh:
+            (PROTO / PACKAGE / name).write_text(fresh[name], encoding="utf-8", newline="\n")
+        else:
+            (PROTO / PACKAGE / name).unlink()
+
+
+if __name__ == "__main__":
+    main()
