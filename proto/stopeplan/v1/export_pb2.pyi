@@ -28,42 +28,117 @@ class _ExportFormatEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ExportFo
     EXPORT_FORMAT_UNSPECIFIED: _ExportFormat.ValueType  # 0
     """Unset."""
     EXPORT_FORMAT_CSV: _ExportFormat.ValueType  # 1
-    """`stopes.csv`, and for a schedule `periods.csv`."""
+    """`stopes.csv` and `periods.csv`, which has only its header without a schedule."""
     EXPORT_FORMAT_SUMMARY: _ExportFormat.ValueType  # 2
     """`summary.json`."""
+    EXPORT_FORMAT_REPORT: _ExportFormat.ValueType  # 3
+    """`report.html`: one page that works offline."""
+    EXPORT_FORMAT_DXF: _ExportFormat.ValueType  # 4
+    """`stopes.dxf`: solids of 3DFACE triangles, a layer a stope, coloured by period."""
+    EXPORT_FORMAT_OBJ: _ExportFormat.ValueType  # 5
+    """`stopes.obj`: solids, an object a stope."""
+    EXPORT_FORMAT_OMF: _ExportFormat.ValueType  # 6
+    """`stopes.omf`: solids with their attributes, in Open Mining Format 1."""
+    EXPORT_FORMAT_DATAMINE: _ExportFormat.ValueType  # 7
+    """`stopes_pt.csv` and `stopes_tr.csv`: solids as Datamine point and triangle tables."""
+    EXPORT_FORMAT_SURPAC: _ExportFormat.ValueType  # 8
+    """`stopes.str` and `stopes.dtm`: solids as a Surpac string file and its triangles."""
+    EXPORT_FORMAT_XLSX: _ExportFormat.ValueType  # 9
+    """`plan.xlsx`: an Excel workbook of stopes, periods, levels and parameters."""
+    EXPORT_FORMAT_BLOCKS_CSV: _ExportFormat.ValueType  # 10
+    """`blocks.csv`: the input model's rows, each with its stope, period and mined share. Needs the model."""
+    EXPORT_FORMAT_BLOCKS_HDF5: _ExportFormat.ValueType  # 11
+    """`blocks.h5`: the same in HDF5, a dataset a column. Needs the model."""
+    EXPORT_FORMAT_ACTIVITIES: _ExportFormat.ValueType  # 12
+    """`activities.csv` and `dependencies.csv`, with dates, for a scheduling package. Needs a schedule job."""
+    EXPORT_FORMAT_FIGURE: _ExportFormat.ValueType  # 13
+    """`figure.json`: the report's 3-D view alone, as a Plotly figure."""
+    EXPORT_FORMAT_DEFAULT: _ExportFormat.ValueType  # 14
+    """What `stopeplan run` writes: CSV, SUMMARY, DXF and REPORT."""
+    EXPORT_FORMAT_ALL: _ExportFormat.ValueType  # 15
+    """Every format that the job can give."""
 
 class ExportFormat(_ExportFormat, metaclass=_ExportFormatEnumTypeWrapper):
-    """One file, or a set of files that belong together."""
+    """One file, or a set of files that belong together. Solids are closed, face outward, and are in world
+    coordinates.
+    """
 
 EXPORT_FORMAT_UNSPECIFIED: ExportFormat.ValueType  # 0
 """Unset."""
 EXPORT_FORMAT_CSV: ExportFormat.ValueType  # 1
-"""`stopes.csv`, and for a schedule `periods.csv`."""
+"""`stopes.csv` and `periods.csv`, which has only its header without a schedule."""
 EXPORT_FORMAT_SUMMARY: ExportFormat.ValueType  # 2
 """`summary.json`."""
+EXPORT_FORMAT_REPORT: ExportFormat.ValueType  # 3
+"""`report.html`: one page that works offline."""
+EXPORT_FORMAT_DXF: ExportFormat.ValueType  # 4
+"""`stopes.dxf`: solids of 3DFACE triangles, a layer a stope, coloured by period."""
+EXPORT_FORMAT_OBJ: ExportFormat.ValueType  # 5
+"""`stopes.obj`: solids, an object a stope."""
+EXPORT_FORMAT_OMF: ExportFormat.ValueType  # 6
+"""`stopes.omf`: solids with their attributes, in Open Mining Format 1."""
+EXPORT_FORMAT_DATAMINE: ExportFormat.ValueType  # 7
+"""`stopes_pt.csv` and `stopes_tr.csv`: solids as Datamine point and triangle tables."""
+EXPORT_FORMAT_SURPAC: ExportFormat.ValueType  # 8
+"""`stopes.str` and `stopes.dtm`: solids as a Surpac string file and its triangles."""
+EXPORT_FORMAT_XLSX: ExportFormat.ValueType  # 9
+"""`plan.xlsx`: an Excel workbook of stopes, periods, levels and parameters."""
+EXPORT_FORMAT_BLOCKS_CSV: ExportFormat.ValueType  # 10
+"""`blocks.csv`: the input model's rows, each with its stope, period and mined share. Needs the model."""
+EXPORT_FORMAT_BLOCKS_HDF5: ExportFormat.ValueType  # 11
+"""`blocks.h5`: the same in HDF5, a dataset a column. Needs the model."""
+EXPORT_FORMAT_ACTIVITIES: ExportFormat.ValueType  # 12
+"""`activities.csv` and `dependencies.csv`, with dates, for a scheduling package. Needs a schedule job."""
+EXPORT_FORMAT_FIGURE: ExportFormat.ValueType  # 13
+"""`figure.json`: the report's 3-D view alone, as a Plotly figure."""
+EXPORT_FORMAT_DEFAULT: ExportFormat.ValueType  # 14
+"""What `stopeplan run` writes: CSV, SUMMARY, DXF and REPORT."""
+EXPORT_FORMAT_ALL: ExportFormat.ValueType  # 15
+"""Every format that the job can give."""
 Global___ExportFormat: _TypeAlias = ExportFormat  # noqa: Y015
 
 @_typing.final
 class ExportOptions(_message.Message):
-    """What to export."""
+    """What to export. One job gives its files. Several jobs, or any with `varied`, give a folder of files for
+    each, and beside the folders `comparison.csv` (with CSV) and one `report.html` (with REPORT).
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
     FORMATS_FIELD_NUMBER: _builtins.int
+    START_DATE_FIELD_NUMBER: _builtins.int
+    PERIOD_DAYS_FIELD_NUMBER: _builtins.int
+    start_date: _builtins.str
+    """The first day of period 1 in ACTIVITIES, as YYYY-MM-DD. Unset: 1 January of next year."""
+    period_days: _builtins.int
+    """The length of a period in ACTIVITIES, in days. Unset: a calendar year divided by
+    `schedule.periods_per_year`, in whole months where that is possible.
+    """
     @_builtins.property
     def formats(self) -> _containers.RepeatedScalarFieldContainer[Global___ExportFormat.ValueType]:
-        """Empty: the files that `stopeplan run` writes, or for several jobs, those of `stopeplan compare`."""
+        """Empty: DEFAULT. A format that a single job cannot give is FAILED_PRECONDITION; among several jobs, it is
+        written for those that can give it.
+        """
 
     def __init__(
         self,
         *,
         formats: _abc.Iterable[Global___ExportFormat.ValueType] | None = ...,
+        start_date: _builtins.str | None = ...,
+        period_days: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_period_days", b"_period_days", "_start_date", b"_start_date", "period_days", b"period_days", "start_date", b"start_date"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["formats", b"formats"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period_days", b"_period_days", "_start_date", b"_start_date", "formats", b"formats", "period_days", b"period_days", "start_date", b"start_date"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__period_days: _TypeAlias = _typing.Literal["period_days"]  # noqa: Y015
+    _WhichOneofArgType__period_days: _TypeAlias = _typing.Literal["_period_days", b"_period_days"]  # noqa: Y015
+    _WhichOneofReturnType__start_date: _TypeAlias = _typing.Literal["start_date"]  # noqa: Y015
+    _WhichOneofArgType__start_date: _TypeAlias = _typing.Literal["_start_date", b"_start_date"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__period_days) -> _WhichOneofReturnType__period_days | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__start_date) -> _WhichOneofReturnType__start_date | None: ...
 
 Global___ExportOptions: _TypeAlias = ExportOptions  # noqa: Y015
 
@@ -75,20 +150,62 @@ class ExportedJob(_message.Message):
 
     NAME_FIELD_NUMBER: _builtins.int
     LABEL_FIELD_NUMBER: _builtins.int
+    VARIED_FIELD_NUMBER: _builtins.int
+    ERROR_FIELD_NUMBER: _builtins.int
     name: _builtins.str
-    """`jobs/...`"""
+    """`jobs/...`. Empty only with `error`."""
     label: _builtins.str
-    """Names it in a comparison. Unset: its method, such as `LOL`."""
+    """Names it, and its folder, in a comparison. Unset: its `varied` keys and values, else its method, such as
+    `LOL`.
+    """
+    error: _builtins.str
+    """In place of `name`, for a method or scenario that was refused or failed: why. The comparison shows it
+    beside the others.
+    """
+    @_builtins.property
+    def varied(self) -> _containers.RepeatedCompositeFieldContainer[Global___VariedKey]:
+        """In a sweep: what sets this scenario apart. Every job gives the same keys in the same order; the first is
+        the chart's horizontal axis.
+        """
+
     def __init__(
         self,
         *,
         name: _builtins.str = ...,
         label: _builtins.str = ...,
+        varied: _abc.Iterable[Global___VariedKey] | None = ...,
+        error: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["label", b"label", "name", b"name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["error", b"error", "label", b"label", "name", b"name", "varied", b"varied"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ExportedJob: _TypeAlias = ExportedJob  # noqa: Y015
+
+@_typing.final
+class VariedKey(_message.Message):
+    """One key that a sweep varies, and its value in one scenario."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KEY_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    key: _builtins.str
+    """A dotted study key, such as `schedule.max_tonnes`."""
+    value: _builtins.str
+    """As a study file would spell it, such as `3.1e6` or `[20, 20, 30]`."""
+    def __init__(
+        self,
+        *,
+        key: _builtins.str = ...,
+        value: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___VariedKey: _TypeAlias = VariedKey  # noqa: Y015

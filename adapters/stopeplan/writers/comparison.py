@@ -1,0 +1,66 @@
+"""Several jobs side by side: the methods of `compare`, or the scenarios of `sweep`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from stopeplan.api.tables import GRADE_PREFIX
+from stopeplan.writers.source import ExportSource
+from stopeplan.writers.summary import summary
+from stopeplan.writers.text import distinct_names
+
+# Windows reserves device names, and drops a dot at the end of a name.
+_NOT_IN_FOLDER = r"(?i)[^\w.=+-]+|^[.-]|\.$|^(?:con|prn|aux|nul|com\d|lpt\d)(?=\.|$)"
+
+
+def folder_names(sources: Sequence[ExportSource]) -> list[str]:
+    titles = (source.label or _short_title(source) for source in sources)
+    return distinct_names(titles, _NOT_IN_FOLDER, 60, taken=["comparison.csv", "report.html"])
+
+
+def _short_title(source: ExportSource) -> str:
+    words = [setting.key.rpartition(".")[2] + "=" + setting.value.strip('[]"') for setting in source.varied]
+    return "_".join(words) or source.title
+
+
+def comparison_table(sources: Sequence[ExportSource]) -> pd.DataFrame:
+    """A row a job. `status`, `bound`, `gap` and `seconds` are those of the job's own method."""
+    rows = [_row(source, folder) for source, folder in zip(sources, folder_names(sources), strict=True)]
+    varied = dict.fromkeys(setting.key for source in sources for setting in source.varied)
+    grades = dict.fromkeys(name for row in rows for name in row if name.startswith(GRADE_PREFIX))
+    kinds = {
+        "label": "string",
+        **dict.fromkeys(varied, "string"),
+        **dict.fromkeys(["method", "status"], "string"),
+        **dict.fromkeys(["npv", "value", "tonnes", *grades], "float64"),
+        **dict.fromkeys(["stopes", "periods"], "Int64"),
+        **dict.fromkeys(["bound", "gap", "seconds"], "float64"),
+        **dict.fromkeys(["layout_status"], "string"),
+        **dict.fromkeys(["layout_gap"], "float64"),
+        **dict.fromkeys(["explanation", "folder"], "string"),
+    }
+    return pd.DataFrame(
+        {name: pd.Series([row.get(name) for row in rows], dtype=kind) for name, kind in kinds.items()}
+    )
+
+
+def _row(source: ExportSource, folder: str) -> dict[str, Any]:
+    row: dict[str, Any] = {setting.key: setting.value for setting in source.varied}
+    if source.error:
+        return row | {"label": source.title, "status": "failed", "explanation": source.error}
+    facts = summary(source.plan)
+    totals, layout = facts["totals"], facts.get("layout", {})
+    result = facts.get("schedule", layout)
+    return {
+        **row,
+        "label": source.title,
+        "method": source.method,
+        **{name: result.get(name) for name in ("status", "npv", "bound", "gap", "seconds", "explanation")},
+        **{name: totals[name] for name in ("value", "tonnes", "stopes")},
+        **{GRADE_PREFIX + metal: grade for metal, grade in totals["grades"].items()},
+        "periods": result.get("periods") if source.scheduled else None,
+        "layout_status": layout.get("status"),
+        "layout_gap": layout.get("gap"),
+        "folder": folder,
+    }

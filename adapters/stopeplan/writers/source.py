@@ -1,0 +1,62 @@
+"""What the writers are given for one job."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from stopeplan.v1 import parameters_pb2
+from stopeplan.v1.export_pb2 import VariedKey
+from stopeplan.v1.plan_pb2 import Plan
+
+if TYPE_CHECKING:
+    import numpy as np
+    import pandas as pd
+    from numpy.typing import NDArray
+
+    from stopeplan.blockmodel import BlockModel
+
+
+@dataclass(frozen=True)
+class ExportSource:
+    """One job's plan. `label`, `varied` and `error` are those of its ExportedJob.
+
+    `model` gives None for a stope list or a deleted model. `ore` marks the cells [x, y, z] that pay for
+    mining and processing. With `error`, the plan is empty.
+    """
+
+    plan: Plan
+    label: str = ""
+    model: Callable[[], BlockModel | None] = lambda: None
+    ore: Callable[[BlockModel], NDArray[np.bool_]] | None = None
+    varied: Sequence[VariedKey] = ()
+    error: str = ""
+
+    @cached_property
+    def stopes(self) -> pd.DataFrame:
+        """Shared between writers, so never changed in place."""
+        from stopeplan.api.tables import stope_table
+
+        return stope_table(self.plan)
+
+    @property
+    def scheduled(self) -> bool:
+        return any(stope.HasField("period") for stope in self.plan.stopes)
+
+    @property
+    def method(self) -> str:
+        """The last method that ran: LOT, LOL, SOT or SOL."""
+        if self.plan.HasField("schedule"):
+            by_level = self.plan.schedule.parameters.method == parameters_pb2.SCHEDULE_METHOD_LEVELS
+            return "SOL" if by_level else "SOT"
+        if self.plan.HasField("layout"):
+            anywhere = self.plan.layout.parameters.method == parameters_pb2.LAYOUT_METHOD_TOTAL
+            return "LOT" if anywhere else "LOL"
+        return ""
+
+    @property
+    def title(self) -> str:
+        varied = ", ".join(f"{setting.key}={setting.value}" for setting in self.varied)
+        return self.label or varied or self.method or "plan"

@@ -1,0 +1,54 @@
+"""summary.json: the results, and all that is needed to audit and repeat them."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+from stopeplan.api import VERSION
+from stopeplan.api.plain import to_plain
+from stopeplan.api.tables import metal_names
+from stopeplan.v1.export_pb2 import ExportOptions
+from stopeplan.v1.plan_pb2 import Plan
+from stopeplan.writers.source import ExportSource
+
+
+def write(source: ExportSource, options: ExportOptions, folder: Path) -> list[Path]:
+    path = folder / "summary.json"
+    text = json.dumps(summary(source.plan), indent=2, allow_nan=False)
+    path.write_text(text + "\n", encoding="utf-8", newline="\n")
+    return [path]
+
+
+def summary(plan: Plan) -> dict[str, Any]:
+    """A part that the plan lacks, such as `model` for a stope list, is left out."""
+    parts = {
+        field.name: to_plain(part, nulls=True)
+        for field, part in plan.ListFields()
+        if field.message_type and not field.is_repeated
+    }
+    return dict(_finite({"version": plan.version or VERSION, "totals": totals(plan), **parts}))
+
+
+def totals(plan: Plan) -> dict[str, Any]:
+    """Over all the plan's stopes, whether laid out or listed."""
+    tonnes = math.fsum(stope.tonnes for stope in plan.stopes)
+    return {
+        "stopes": len(plan.stopes),
+        "tonnes": tonnes,
+        "value": math.fsum(stope.value for stope in plan.stopes),
+        "grades": {
+            metal: math.fsum(stope.tonnes * stope.grades.get(metal, 0) for stope in plan.stopes) / tonnes
+            for metal in metal_names(plan)
+            if tonnes
+        },
+    }
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

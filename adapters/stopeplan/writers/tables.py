@@ -1,0 +1,28 @@
+"""stopes.csv and periods.csv, and the way every small CSV file is written."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from stopeplan.api.tables import period_table
+from stopeplan.v1.export_pb2 import ExportOptions
+from stopeplan.writers.source import ExportSource
+from stopeplan.writers.text import guarded
+
+
+def write(source: ExportSource, options: ExportOptions, folder: Path) -> list[Path]:
+    # periods.csv is written even when empty, so that an earlier run's never stays beside these stopes.
+    return [
+        write_csv(source.stopes, folder / "stopes.csv"),
+        write_csv(period_table(source.plan), folder / "periods.csv"),
+    ]
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> Path:
+    """UTF-8, at full precision."""
+    table = table.copy()
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = table[name].map(lambda cell: guarded(cell) if isinstance(cell, str) else cell)
+    header = [guarded(name) for name in table.columns]
+    table.to_csv(path, index=False, header=header, encoding="utf-8", lineterminator="\r\n")
+    return path
