@@ -1,0 +1,6 @@
+"""A block model on a regular grid of cells, whatever file it came from."""
+
+from stopeplan.blockmodel.grid import Frame, Grid
+from stopeplan.blockmodel.model import BlockModel
+
+__all__ = ["BlockModel", "Frame", "Grid"]

@@ -70,12 +70,57 @@ class ReadOptions(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class MissingByColumnEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     COLUMNS_FIELD_NUMBER: _builtins.int
     BLOCK_SIZE_FIELD_NUMBER: _builtins.int
     DENSITY_FIELD_NUMBER: _builtins.int
     WASTE_DENSITY_FIELD_NUMBER: _builtins.int
     ABSENT_FIELD_NUMBER: _builtins.int
     MARGIN_FIELD_NUMBER: _builtins.int
+    FILE_BLOCK_SIZE_FIELD_NUMBER: _builtins.int
+    ORIGIN_FIELD_NUMBER: _builtins.int
+    ROTATION_FIELD_NUMBER: _builtins.int
+    PIVOT_FIELD_NUMBER: _builtins.int
+    COORDINATES_FIELD_NUMBER: _builtins.int
+    POSITION_FIELD_NUMBER: _builtins.int
+    FIRST_INDEX_FIELD_NUMBER: _builtins.int
+    INDEX_DIRECTIONS_FIELD_NUMBER: _builtins.int
+    AXIS_ORDER_FIELD_NUMBER: _builtins.int
+    SHAPE_FIELD_NUMBER: _builtins.int
+    LENGTH_UNIT_FIELD_NUMBER: _builtins.int
+    DENSITY_UNIT_FIELD_NUMBER: _builtins.int
+    MASS_UNIT_FIELD_NUMBER: _builtins.int
+    ORE_FRACTION_UNIT_FIELD_NUMBER: _builtins.int
+    MISSING_VALUES_FIELD_NUMBER: _builtins.int
+    MISSING_BY_COLUMN_FIELD_NUMBER: _builtins.int
+    FAR_ROWS_FIELD_NUMBER: _builtins.int
+    DIALECT_FIELD_NUMBER: _builtins.int
+    ENCODING_FIELD_NUMBER: _builtins.int
+    SEPARATOR_FIELD_NUMBER: _builtins.int
+    DECIMAL_FIELD_NUMBER: _builtins.int
+    HEADER_ROW_FIELD_NUMBER: _builtins.int
+    SHEET_FIELD_NUMBER: _builtins.int
+    OBJECT_FIELD_NUMBER: _builtins.int
+    MEMBER_FIELD_NUMBER: _builtins.int
     density: _builtins.float
     """t/m3, where the file gives neither density nor tonnes."""
     waste_density: _builtins.float
@@ -84,15 +129,88 @@ class ReadOptions(_message.Message):
     """What to make of rock that the file leaves out."""
     margin: _builtins.float
     """Metres of waste added round the data's bounding box, which otherwise bounds the stopes."""
+    rotation: _builtins.float
+    """Degrees clockwise, seen from above, from north to the model's y axis. Unset: from the file's header, else
+    inferred from the centroids.
+    """
+    coordinates: _builtins.str
+    """What x, y and z are: `world` coordinates; `local` ones, still to be turned about `pivot`; `relative` ones,
+    from `origin` along the model's axes; or block `indices`. Unset: by the dialect, else `world`.
+    """
+    position: _builtins.str
+    """The point of each block that x, y and z give; `corner` is the lowest. Unset: from the file, else `centroid`."""
+    first_index: _builtins.int
+    """The index of the block at `origin`. Unset: 0 if any index is 0, else 1."""
+    axis_order: _builtins.str
+    """The axes of 3-D arrays, as the program that wrote them indexes them. Unset: from the file, else `xyz`."""
+    length_unit: _builtins.str
+    """Of the file's coordinates and sizes. Unset: from the file, else `ft` where densities are imperial, else `m`."""
+    density_unit: _builtins.str
+    """Of the density column; `st` is the short ton. Unset: from the size of its numbers."""
+    mass_unit: _builtins.str
+    """Of the tonnes column. Unset: `short_ton` in a model in feet, else `t`."""
+    ore_fraction_unit: _builtins.str
+    """Of the ore-fraction column. Unset: `%` if any is above 1, else `fraction`."""
+    far_rows: _builtins.str
+    """What to do with a few rows that lie far from all the others."""
+    dialect: _builtins.str
+    """Whose conventions a table follows. Unset: recognised from its content."""
+    encoding: _builtins.str
+    """Of a text file, such as `utf-8`, `cp1251` or `gbk`. Unset: UTF-8 or UTF-16 where it is so, else `cp1252`."""
+    separator: _builtins.str
+    """Between the fields of a text file: one character, `tab`, or `space` for any run of blanks. Unset: recognised."""
+    decimal: _builtins.str
+    """The decimal mark of a text file. Unset: recognised."""
+    header_row: _builtins.int
+    """The row that names the columns, from 1; 0 if none does. Unset: recognised."""
+    sheet: _builtins.str
+    """The sheet of a workbook. Unset: the only one that holds blocks."""
+    object: _builtins.str
+    """The name of a geoh5 object or an OMF element, or the path of an HDF5 group or table. Unset: the only one."""
+    member: _builtins.str
+    """The file within a zip archive. Unset: the only one."""
     @_builtins.property
     def columns(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
-        """Roles to column names. Roles are `x`, `y`, `z`, `dx`, `dy`, `dz`, `density` and `tonnes`; those left out
-        are recognised by name, in any letter case.
+        """Roles to columns, each by name or by position from 1. Roles are `x`, `y`, `z`; the sizes `dx`, `dy`, `dz`;
+        `density`; `tonnes`; `ore_fraction`; the indices `i`, `j`, `k`; and the extents `x_min` to `z_max`. Those
+        left out are recognised by name, in any letter case. An empty name says that no column has the role.
         """
 
     @_builtins.property
     def block_size(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Working cell size along x, y, z, in metres. Unset: the file's parent size, or inferred."""
+
+    @_builtins.property
+    def file_block_size(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Size of the file's own blocks along x, y, z, in metres, where it has no size columns. Unset: from its
+        header, else the spacing of its rows, else `block_size`.
+        """
+
+    @_builtins.property
+    def origin(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The outer corner of the model's first block, in the file's length unit. It places indices, arrays and
+        relative coordinates; otherwise it only aligns the cells. Unset: from the file's header.
+        """
+
+    @_builtins.property
+    def pivot(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The point that the model is turned about, in the file's length unit. Unset: `origin`."""
+
+    @_builtins.property
+    def index_directions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """For each of x, y, z, whether indices count `up` or `down` from `origin`. Unset: up, but down for benches."""
+
+    @_builtins.property
+    def shape(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Blocks along x, y, z of a GSLIB grid. Unset: from its second line."""
+
+    @_builtins.property
+    def missing_values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Numbers that stand for no grade or no density, beside those recognised, such as -99 and 1e30."""
+
+    @_builtins.property
+    def missing_by_column(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """By column, the one number that stands for no value, in place of those recognised."""
 
     def __init__(
         self,
@@ -103,29 +221,156 @@ class ReadOptions(_message.Message):
         waste_density: _builtins.float | None = ...,
         absent: Global___Absent.ValueType | None = ...,
         margin: _builtins.float | None = ...,
+        file_block_size: _abc.Iterable[_builtins.float] | None = ...,
+        origin: _abc.Iterable[_builtins.float] | None = ...,
+        rotation: _builtins.float | None = ...,
+        pivot: _abc.Iterable[_builtins.float] | None = ...,
+        coordinates: _builtins.str | None = ...,
+        position: _builtins.str | None = ...,
+        first_index: _builtins.int | None = ...,
+        index_directions: _abc.Iterable[_builtins.str] | None = ...,
+        axis_order: _builtins.str | None = ...,
+        shape: _abc.Iterable[_builtins.int] | None = ...,
+        length_unit: _builtins.str | None = ...,
+        density_unit: _builtins.str | None = ...,
+        mass_unit: _builtins.str | None = ...,
+        ore_fraction_unit: _builtins.str | None = ...,
+        missing_values: _abc.Iterable[_builtins.float] | None = ...,
+        missing_by_column: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        far_rows: _builtins.str | None = ...,
+        dialect: _builtins.str | None = ...,
+        encoding: _builtins.str | None = ...,
+        separator: _builtins.str | None = ...,
+        decimal: _builtins.str | None = ...,
+        header_row: _builtins.int | None = ...,
+        sheet: _builtins.str | None = ...,
+        object: _builtins.str | None = ...,
+        member: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_density", b"_density", "_margin", b"_margin", "_waste_density", b"_waste_density", "absent", b"absent", "density", b"density", "margin", b"margin", "waste_density", b"waste_density"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_axis_order", b"_axis_order", "_coordinates", b"_coordinates", "_decimal", b"_decimal", "_density", b"_density", "_density_unit", b"_density_unit", "_dialect", b"_dialect", "_encoding", b"_encoding", "_far_rows", b"_far_rows", "_first_index", b"_first_index", "_header_row", b"_header_row", "_length_unit", b"_length_unit", "_margin", b"_margin", "_mass_unit", b"_mass_unit", "_member", b"_member", "_object", b"_object", "_ore_fraction_unit", b"_ore_fraction_unit", "_position", b"_position", "_rotation", b"_rotation", "_separator", b"_separator", "_sheet", b"_sheet", "_waste_density", b"_waste_density", "absent", b"absent", "axis_order", b"axis_order", "coordinates", b"coordinates", "decimal", b"decimal", "density", b"density", "density_unit", b"density_unit", "dialect", b"dialect", "encoding", b"encoding", "far_rows", b"far_rows", "first_index", b"first_index", "header_row", b"header_row", "length_unit", b"length_unit", "margin", b"margin", "mass_unit", b"mass_unit", "member", b"member", "object", b"object", "ore_fraction_unit", b"ore_fraction_unit", "position", b"position", "rotation", b"rotation", "separator", b"separator", "sheet", b"sheet", "waste_density", b"waste_density"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_density", b"_density", "_margin", b"_margin", "_waste_density", b"_waste_density", "absent", b"absent", "block_size", b"block_size", "columns", b"columns", "density", b"density", "margin", b"margin", "waste_density", b"waste_density"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_axis_order", b"_axis_order", "_coordinates", b"_coordinates", "_decimal", b"_decimal", "_density", b"_density", "_density_unit", b"_density_unit", "_dialect", b"_dialect", "_encoding", b"_encoding", "_far_rows", b"_far_rows", "_first_index", b"_first_index", "_header_row", b"_header_row", "_length_unit", b"_length_unit", "_margin", b"_margin", "_mass_unit", b"_mass_unit", "_member", b"_member", "_object", b"_object", "_ore_fraction_unit", b"_ore_fraction_unit", "_position", b"_position", "_rotation", b"_rotation", "_separator", b"_separator", "_sheet", b"_sheet", "_waste_density", b"_waste_density", "absent", b"absent", "axis_order", b"axis_order", "block_size", b"block_size", "columns", b"columns", "coordinates", b"coordinates", "decimal", b"decimal", "density", b"density", "density_unit", b"density_unit", "dialect", b"dialect", "encoding", b"encoding", "far_rows", b"far_rows", "file_block_size", b"file_block_size", "first_index", b"first_index", "header_row", b"header_row", "index_directions", b"index_directions", "length_unit", b"length_unit", "margin", b"margin", "mass_unit", b"mass_unit", "member", b"member", "missing_by_column", b"missing_by_column", "missing_values", b"missing_values", "object", b"object", "ore_fraction_unit", b"ore_fraction_unit", "origin", b"origin", "pivot", b"pivot", "position", b"position", "rotation", b"rotation", "separator", b"separator", "shape", b"shape", "sheet", b"sheet", "waste_density", b"waste_density"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__absent: _TypeAlias = _typing.Literal["absent"]  # noqa: Y015
     _WhichOneofArgType__absent: _TypeAlias = _typing.Literal["_absent", b"_absent"]  # noqa: Y015
+    _WhichOneofReturnType__axis_order: _TypeAlias = _typing.Literal["axis_order"]  # noqa: Y015
+    _WhichOneofArgType__axis_order: _TypeAlias = _typing.Literal["_axis_order", b"_axis_order"]  # noqa: Y015
+    _WhichOneofReturnType__coordinates: _TypeAlias = _typing.Literal["coordinates"]  # noqa: Y015
+    _WhichOneofArgType__coordinates: _TypeAlias = _typing.Literal["_coordinates", b"_coordinates"]  # noqa: Y015
+    _WhichOneofReturnType__decimal: _TypeAlias = _typing.Literal["decimal"]  # noqa: Y015
+    _WhichOneofArgType__decimal: _TypeAlias = _typing.Literal["_decimal", b"_decimal"]  # noqa: Y015
     _WhichOneofReturnType__density: _TypeAlias = _typing.Literal["density"]  # noqa: Y015
     _WhichOneofArgType__density: _TypeAlias = _typing.Literal["_density", b"_density"]  # noqa: Y015
+    _WhichOneofReturnType__density_unit: _TypeAlias = _typing.Literal["density_unit"]  # noqa: Y015
+    _WhichOneofArgType__density_unit: _TypeAlias = _typing.Literal["_density_unit", b"_density_unit"]  # noqa: Y015
+    _WhichOneofReturnType__dialect: _TypeAlias = _typing.Literal["dialect"]  # noqa: Y015
+    _WhichOneofArgType__dialect: _TypeAlias = _typing.Literal["_dialect", b"_dialect"]  # noqa: Y015
+    _WhichOneofReturnType__encoding: _TypeAlias = _typing.Literal["encoding"]  # noqa: Y015
+    _WhichOneofArgType__encoding: _TypeAlias = _typing.Literal["_encoding", b"_encoding"]  # noqa: Y015
+    _WhichOneofReturnType__far_rows: _TypeAlias = _typing.Literal["far_rows"]  # noqa: Y015
+    _WhichOneofArgType__far_rows: _TypeAlias = _typing.Literal["_far_rows", b"_far_rows"]  # noqa: Y015
+    _WhichOneofReturnType__first_index: _TypeAlias = _typing.Literal["first_index"]  # noqa: Y015
+    _WhichOneofArgType__first_index: _TypeAlias = _typing.Literal["_first_index", b"_first_index"]  # noqa: Y015
+    _WhichOneofReturnType__header_row: _TypeAlias = _typing.Literal["header_row"]  # noqa: Y015
+    _WhichOneofArgType__header_row: _TypeAlias = _typing.Literal["_header_row", b"_header_row"]  # noqa: Y015
+    _WhichOneofReturnType__length_unit: _TypeAlias = _typing.Literal["length_unit"]  # noqa: Y015
+    _WhichOneofArgType__length_unit: _TypeAlias = _typing.Literal["_length_unit", b"_length_unit"]  # noqa: Y015
     _WhichOneofReturnType__margin: _TypeAlias = _typing.Literal["margin"]  # noqa: Y015
     _WhichOneofArgType__margin: _TypeAlias = _typing.Literal["_margin", b"_margin"]  # noqa: Y015
+    _WhichOneofReturnType__mass_unit: _TypeAlias = _typing.Literal["mass_unit"]  # noqa: Y015
+    _WhichOneofArgType__mass_unit: _TypeAlias = _typing.Literal["_mass_unit", b"_mass_unit"]  # noqa: Y015
+    _WhichOneofReturnType__member: _TypeAlias = _typing.Literal["member"]  # noqa: Y015
+    _WhichOneofArgType__member: _TypeAlias = _typing.Literal["_member", b"_member"]  # noqa: Y015
+    _WhichOneofReturnType__object: _TypeAlias = _typing.Literal["object"]  # noqa: Y015
+    _WhichOneofArgType__object: _TypeAlias = _typing.Literal["_object", b"_object"]  # noqa: Y015
+    _WhichOneofReturnType__ore_fraction_unit: _TypeAlias = _typing.Literal["ore_fraction_unit"]  # noqa: Y015
+    _WhichOneofArgType__ore_fraction_unit: _TypeAlias = _typing.Literal["_ore_fraction_unit", b"_ore_fraction_unit"]  # noqa: Y015
+    _WhichOneofReturnType__position: _TypeAlias = _typing.Literal["position"]  # noqa: Y015
+    _WhichOneofArgType__position: _TypeAlias = _typing.Literal["_position", b"_position"]  # noqa: Y015
+    _WhichOneofReturnType__rotation: _TypeAlias = _typing.Literal["rotation"]  # noqa: Y015
+    _WhichOneofArgType__rotation: _TypeAlias = _typing.Literal["_rotation", b"_rotation"]  # noqa: Y015
+    _WhichOneofReturnType__separator: _TypeAlias = _typing.Literal["separator"]  # noqa: Y015
+    _WhichOneofArgType__separator: _TypeAlias = _typing.Literal["_separator", b"_separator"]  # noqa: Y015
+    _WhichOneofReturnType__sheet: _TypeAlias = _typing.Literal["sheet"]  # noqa: Y015
+    _WhichOneofArgType__sheet: _TypeAlias = _typing.Literal["_sheet", b"_sheet"]  # noqa: Y015
     _WhichOneofReturnType__waste_density: _TypeAlias = _typing.Literal["waste_density"]  # noqa: Y015
     _WhichOneofArgType__waste_density: _TypeAlias = _typing.Literal["_waste_density", b"_waste_density"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__absent) -> _WhichOneofReturnType__absent | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__axis_order) -> _WhichOneofReturnType__axis_order | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__coordinates) -> _WhichOneofReturnType__coordinates | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__decimal) -> _WhichOneofReturnType__decimal | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__density) -> _WhichOneofReturnType__density | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__density_unit) -> _WhichOneofReturnType__density_unit | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__dialect) -> _WhichOneofReturnType__dialect | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__encoding) -> _WhichOneofReturnType__encoding | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__far_rows) -> _WhichOneofReturnType__far_rows | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__first_index) -> _WhichOneofReturnType__first_index | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__header_row) -> _WhichOneofReturnType__header_row | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__length_unit) -> _WhichOneofReturnType__length_unit | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__margin) -> _WhichOneofReturnType__margin | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mass_unit) -> _WhichOneofReturnType__mass_unit | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__member) -> _WhichOneofReturnType__member | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__object) -> _WhichOneofReturnType__object | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ore_fraction_unit) -> _WhichOneofReturnType__ore_fraction_unit | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__position) -> _WhichOneofReturnType__position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rotation) -> _WhichOneofReturnType__rotation | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__separator) -> _WhichOneofReturnType__separator | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sheet) -> _WhichOneofReturnType__sheet | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__waste_density) -> _WhichOneofReturnType__waste_density | None: ...
 
 Global___ReadOptions: _TypeAlias = ReadOptions  # noqa: Y015
+
+@_typing.final
+class Frame(_message.Message):
+    """How a model is turned. A point at (u, v) from the pivot along the model's axes lies at
+    (u cos r + v sin r, v cos r - u sin r) from it in the world. Elevations are the same in both.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ROTATION_FIELD_NUMBER: _builtins.int
+    PIVOT_FIELD_NUMBER: _builtins.int
+    rotation: _builtins.float
+    """r, in degrees clockwise seen from above."""
+    @_builtins.property
+    def pivot(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """x, y, z in metres; the same along the model's axes as in the world."""
+
+    def __init__(
+        self,
+        *,
+        rotation: _builtins.float = ...,
+        pivot: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["pivot", b"pivot", "rotation", b"rotation"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Frame: _TypeAlias = Frame  # noqa: Y015
 
 @_typing.final
 class BlockModel(_message.Message):
@@ -165,6 +410,9 @@ class BlockModel(_message.Message):
     GRADES_FIELD_NUMBER: _builtins.int
     NOTICES_FIELD_NUMBER: _builtins.int
     OPTIONS_FIELD_NUMBER: _builtins.int
+    FRAME_FIELD_NUMBER: _builtins.int
+    FORMAT_FIELD_NUMBER: _builtins.int
+    COLUMNS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """`models/...`, given by the server."""
     file_name: _builtins.str
@@ -175,6 +423,8 @@ class BlockModel(_message.Message):
     """Blocks in the file."""
     tonnes: _builtins.float
     """Tonnes in the file."""
+    format: _builtins.str
+    """`text`, `xlsx`, `parquet`, `hdf5`, `pandas`, `matlab`, `geoh5`, `omf`, or `rows` for packed rows."""
     @_builtins.property
     def create_time(self) -> _timestamp_pb2.Timestamp:
         """When it was uploaded."""
@@ -203,6 +453,14 @@ class BlockModel(_message.Message):
     def options(self) -> Global___ReadOptions:
         """The options as resolved, guesses included."""
 
+    @_builtins.property
+    def frame(self) -> Global___Frame:
+        """Unset for a model that is not rotated."""
+
+    @_builtins.property
+    def columns(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Every column, in the file's order. `options.columns` gives their roles, and `options.dialect` the dialect."""
+
     def __init__(
         self,
         *,
@@ -218,10 +476,13 @@ class BlockModel(_message.Message):
         grades: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         notices: _abc.Iterable[_builtins.str] | None = ...,
         options: Global___ReadOptions | None = ...,
+        frame: Global___Frame | None = ...,
+        format: _builtins.str = ...,
+        columns: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "options", b"options"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "frame", b"frame", "options", b"options"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["block_size", b"block_size", "blocks", b"blocks", "create_time", b"create_time", "file_name", b"file_name", "grades", b"grades", "name", b"name", "notices", b"notices", "options", b"options", "origin", b"origin", "sha256", b"sha256", "shape", b"shape", "tonnes", b"tonnes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["block_size", b"block_size", "blocks", b"blocks", "columns", b"columns", "create_time", b"create_time", "file_name", b"file_name", "format", b"format", "frame", b"frame", "grades", b"grades", "name", b"name", "notices", b"notices", "options", b"options", "origin", b"origin", "sha256", b"sha256", "shape", b"shape", "tonnes", b"tonnes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

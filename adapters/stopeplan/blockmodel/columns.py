@@ -1,0 +1,64 @@
+"""A file's columns, and the numbers in them that stand for no value."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stopeplan.api.errors import InputError, bad_file
+from stopeplan.blockmodel.grid import Floats
+
+# Datamine's 1e30 and GSLIB's 1e21 lie beyond this; no grade, length or value does.
+HUGE = 1e20
+# geoh5's no-data, the least normal float32. It turns up in both precisions, and in exports.
+_TINY = (1.17e-38, 1.18e-38)
+
+
+@dataclass(frozen=True)
+class Text:
+    """A column that is not all numbers: each row's index into `labels`, or -1 for a blank.
+
+    `fault` is set where it was plainly meant to be numbers: the first row at fault, from 0, and why.
+    """
+
+    codes: NDArray[np.int32]
+    labels: Sequence[str]
+    fault: tuple[int, str] | None = None
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def refusal(self, file_name: str, column: str, lines: NDArray[np.integer]) -> InputError:
+        """The error for a caller who needs numbers here."""
+        row = int(np.argmax(self.codes >= 0))
+        label = self.labels[self.codes[row]] if self.codes[row] >= 0 else ""
+        row, problem = self.fault or (row, f"'{label[:40]}' is not a number")
+        return bad_file(file_name, problem, row=int(lines[row]), column=column)
+
+
+Column = Floats | Text
+
+
+def is_missing(values: Floats, codes: Sequence[float] = ()) -> NDArray[np.bool_]:
+    """Blanks, the no-data values that no measurement can have, and `codes` in either precision."""
+    missing = ~((values > -HUGE) & (values < HUGE)) | ((values > _TINY[0]) & (values < _TINY[1]))
+    for code in codes:
+        missing |= values == code
+        if abs(code) < HUGE and float(np.float32(code)) != code:
+            missing |= values == float(np.float32(code))
+    return missing
+
+
+def spelled(name: str, names: Sequence[str]) -> str | None:
+    """The one of `names` that is `name`, exactly or else in another letter case."""
+    if name in names:
+        return name
+    alike = [other for other in names if other.casefold() == name.strip().casefold()]
+    return alike[0] if len(alike) == 1 else None
+
+
+def listed(names: Sequence[object], most: int = 20) -> str:
+    """The first of `names`, for a message."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(str(name)[:40] for name in names[:most]) + more
