@@ -1,0 +1,157 @@
+"""`run`, `compare` and `sweep`."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from stopeplan.api.errors import AuthenticationError, InputError, StopeplanError, UnavailableError
+from stopeplan.cli import options, outcomes, scenarios, status
+from stopeplan.cli.outcomes import Outcome
+from stopeplan.cli.overrides import Change, changed
+from stopeplan.cli.planner import NotStartedError, Planner
+from stopeplan.cli.progress import open_display
+from stopeplan.cli.scenarios import Scenario
+from stopeplan.cli.study import Study, study_of
+from stopeplan.cli.study_text import read_tables
+from stopeplan.cli.terminal import show, tell
+from stopeplan.client.asynchronous import AsyncClient
+from stopeplan.client.folder import check_writable
+from stopeplan.client.requests import Exported
+from stopeplan.client.result import Result
+from stopeplan.v1.export_pb2 import ExportedJob
+
+
+def _planning_command(command: options.Command) -> click.Command:
+    command = options.changes(options.formats(options.quiet(options.connection()(command))))
+    study = click.argument("file", metavar="STUDY", type=options.PATH)
+    return click.command(study(options.out_folder(command)))
+
+
+@_planning_command
+def run(file: Path, out: Path, changes: list[Change], formats: Sequence[str], **session: Any) -> int:
+    """Lay out and schedule a study.
+
+    A first Ctrl-C ends the search and keeps the best plan so far; a second abandons it.
+    """
+    study = study_of(changed(read_tables(file), changes), file.parent, formats)
+    study.check()
+    study.check_formats()
+    if (out / "stopes.csv").exists() and (out / "stopes.csv").samefile(study.source):
+        raise InputError(f"the plan would overwrite its own input, {study.source}; choose another --out")
+
+    async def solve(planner: Planner) -> Result:
+        try:
+            return await planner.plan(study)
+        except NotStartedError as error:
+            if error.layout is None:
+                raise
+            tell("Stopped before the schedule began, so the plan is a layout only.")
+            return error.layout
+
+    async def deliver(client: AsyncClient, result: Result) -> int:
+        try:
+            show(repr(result))
+        finally:  # a closed pipe must not cost the plan
+            await _export(client, result, out, study, [file, study.source])
+        return status.PLAN if result.has_plan else status.NO_PLAN
+
+    return _session(out, solve, deliver, **session)
+
+
+@_planning_command
+def compare(file: Path, out: Path, changes: list[Change], formats: Sequence[str], **session: Any) -> int:
+    """Run LOT, LOL, SOT and SOL side by side.
+
+    Both schedules start from the LOL layout. SOL leaves out the level delay and the limit on active levels.
+    """
+    tables = changed(read_tables(file), changes)
+    return _side_by_side(scenarios.methods(tables, file.parent, formats), file, out, session)
+
+
+@_planning_command
+@click.option(
+    "--vary",
+    required=True,
+    multiple=True,
+    metavar="KEY=V1,V2,...",
+    help="A study key and its values, such as economics.metals.au.price=1600,1800. Once or twice.",
+)
+def sweep(
+    file: Path, out: Path, changes: list[Change], formats: Sequence[str], vary: Sequence[str], **session: Any
+) -> int:
+    """Run a study for several values of one or two keys."""
+    tables = changed(read_tables(file), changes)
+    return _side_by_side(scenarios.sweep(tables, file.parent, formats, vary), file, out, session)
+
+
+def _side_by_side(cases: list[Scenario], file: Path, out: Path, session: dict[str, Any]) -> int:
+    async def outcome(planner: Planner, case: Scenario) -> Outcome:
+        try:
+            return await planner.plan(case.study, case.title)
+        except StopeplanError as error:
+            return error
+
+    async def solve(planner: Planner) -> list[Outcome]:
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(outcome(planner, case)) for case in cases]
+        return [task.result() for task in tasks]
+
+    async def deliver(client: AsyncClient, found: list[Outcome]) -> int:
+        errors = [error for error in found if isinstance(error, StopeplanError)]
+        if len(errors) == len(found):
+            lost = (error for error in errors if isinstance(error, UnavailableError | AuthenticationError))
+            raise next(lost, errors[0])
+        jobs = [
+            ExportedJob(label=case.label, varied=case.varied, name=result.job)
+            if isinstance(result, Result)
+            else ExportedJob(label=case.label, varied=case.varied, error=str(result))
+            for case, result in zip(cases, found, strict=True)
+        ]
+        try:
+            show(outcomes.as_text(cases, found))
+        finally:
+            await _export(client, jobs, out, cases[0].study, [file, *(case.study.source for case in cases)])
+        return outcomes.exit_status(found)
+
+    return _session(out, solve, deliver, **session)
+
+
+def _session(
+    out: Path,
+    solve: Callable[[Planner], Awaitable[Any]],
+    deliver: Callable[[AsyncClient, Any], Awaitable[int]],
+    *,
+    server: dict[str, Any],
+    quiet: bool,
+) -> int:
+    check_writable(out)
+
+    async def work() -> int:
+        async with AsyncClient(**server) as client:
+            display = open_display(quiet=quiet)
+            planner = Planner(client, display)
+            with planner.interruptible():
+                with display:
+                    found = await solve(planner)
+                return await deliver(client, found)
+
+    try:
+        return asyncio.run(work())
+    except asyncio.CancelledError:
+        raise click.Abort from None
+
+
+async def _export(client: AsyncClient, jobs: Exported, out: Path, study: Study, inputs: list[Path]) -> None:
+    try:
+        files = await client.export(jobs, out, study.export, protect=inputs)
+    except StopeplanError as error:
+        if isinstance(error, UnavailableError) or error.reason == "NOT_WRITTEN":
+            raise
+        # A private server's plan ends with it, so one format's fault must not cost the tables.
+        files = await client.export(jobs, out, formats=["csv", "summary"], protect=inputs)
+        show(outcomes.written(files, out))
+        raise
+    show(outcomes.written(files, out))

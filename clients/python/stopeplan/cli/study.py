@@ -1,0 +1,157 @@
+"""A study's tables as messages. Only `model.path` and `layout.stopes` are not fields of the API."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from stopeplan.api import consistency
+from stopeplan.api.errors import InputError, bad_parameter
+from stopeplan.api.parameters import M, fields_of, resolve, spelling, suggestion
+from stopeplan.api.plain import to_message
+from stopeplan.cli.overrides import Tables
+from stopeplan.client.uploads import check_readable
+from stopeplan.v1 import export_pb2
+from stopeplan.v1.block_model_pb2 import ReadOptions
+from stopeplan.v1.export_pb2 import ExportOptions
+from stopeplan.v1.parameters_pb2 import Economics, LayoutParameters, ScheduleParameters, SolverOptions
+
+_KINDS = {
+    "model": ReadOptions,
+    "economics": Economics,
+    "layout": LayoutParameters,
+    "schedule": ScheduleParameters,
+    "solver": SolverOptions,
+    "export": ExportOptions,
+}
+_FILE_KEYS = {"model": "path", "layout": "stopes"}
+
+
+@dataclass(frozen=True)
+class Study:
+    """As written: defaults are left to the server. `source` is the block model, or else the stope list."""
+
+    source: Path
+    has_model: bool
+    model: ReadOptions
+    economics: Economics
+    layout: LayoutParameters
+    schedule: ScheduleParameters | None
+    solver: SolverOptions
+    export: ExportOptions
+
+    def check(self) -> None:
+        """Refuses keys that are missing or contradict one another."""
+        if self.has_model:
+            consistency.resolve_economics(self.economics)
+            consistency.resolve_layout(self.layout)
+        elif self.schedule is None:
+            raise bad_parameter("schedule", "is required with layout.stopes, or there is nothing to do")
+        if self.schedule is not None:
+            consistency.resolve_schedule(self.schedule)
+
+    def check_formats(self) -> None:
+        """Refuses an export that this study's plan could not give, before the plan is made."""
+        needs = {
+            export_pb2.EXPORT_FORMAT_BLOCKS_CSV: (self.has_model, "a block model"),
+            export_pb2.EXPORT_FORMAT_BLOCKS_HDF5: (self.has_model, "a block model"),
+            export_pb2.EXPORT_FORMAT_ACTIVITIES: (self.schedule is not None, "a [schedule] table"),
+        }
+        for kind in self.export.formats:
+            met, need = needs.get(kind, (True, ""))
+            if not met:
+                word = spelling(export_pb2.ExportFormat.DESCRIPTOR, kind)
+                raise bad_parameter("export.formats", f"has '{word}', which needs {need}")
+
+
+def study_of(tables: Tables, folder: Path, formats: Sequence[str] = ()) -> Study:
+    """Refuses unknown keys, wrong types and values out of range. Paths are relative to `folder`."""
+    source, has_model = source_of(tables, folder)
+    return Study(
+        source=source,
+        has_model=has_model,
+        model=read_options(tables),
+        economics=_message(Economics, "economics", tables),
+        layout=_message(LayoutParameters, "layout", tables),
+        schedule=_message(ScheduleParameters, "schedule", tables) if "schedule" in tables else None,
+        solver=_message(SolverOptions, "solver", tables),
+        export=export_options(tables, formats),
+    )
+
+
+def read_options(tables: Tables) -> ReadOptions:
+    return _message(ReadOptions, "model", tables)
+
+
+def export_options(tables: Tables, formats: Sequence[str]) -> ExportOptions:
+    """`export.formats` and `formats` add to the usual files."""
+    options = _message(ExportOptions, "export", tables)
+    words = [word for listed in formats for word in listed.split(",") if word.strip()]
+    options.MergeFrom(to_message(ExportOptions, {"formats": [*words, "default"]}, "export"))
+    if options.HasField("start_date"):
+        try:
+            date.fromisoformat(options.start_date)
+        except ValueError:
+            problem = f"must be a date as YYYY-MM-DD, not '{options.start_date}'"
+            raise bad_parameter("export.start_date", problem) from None
+    return options
+
+
+def source_of(tables: Tables, folder: Path) -> tuple[Path, bool]:
+    """The file that a study starts from, and whether it is a block model."""
+    check_keys(tables)
+    model, stopes = (tables.get(table, {}).get(key) for table, key in _FILE_KEYS.items())
+    if stopes is None:
+        if model is None:
+            raise bad_parameter("model.path", "is required, unless layout.stopes names a list of stopes")
+        return _file(model, "model.path", folder), True
+    for table in ("model", "economics", "layout"):
+        for key in tables.get(table, {}):
+            if key != "stopes":
+                raise bad_parameter(f"{table}.{key}", "cannot apply to the ready stopes of layout.stopes")
+    return _file(stopes, "layout.stopes", folder), False
+
+
+def check_keys(tables: Tables) -> None:
+    """Refuses an unknown table, and an unknown key at the top of one."""
+    known = {name: [*fields_of(kind)] for name, kind in _KINDS.items()}
+    for name, key in _FILE_KEYS.items():
+        known[name].append(key)
+
+    def unknown(place: str, word: str, beside: list[str]) -> InputError:
+        homes = " or ".join(f"[{name}]" for name, keys in known.items() if word in keys)
+        advice = f"it belongs in {homes}" if homes else suggestion(word, beside)
+        return bad_parameter(place, f"is not a known key; {advice}")
+
+    for name, table in tables.items():
+        if name not in known:
+            raise unknown(name, name, [*known])
+        if not isinstance(table, dict):
+            raise bad_parameter(name, f"must be one table, headed [{name}]")
+        for key in table:
+            if key not in known[name]:
+                raise unknown(f"{name}.{key}", key, known[name])
+
+
+def _message(kind: type[M], name: str, tables: Tables) -> M:
+    table = {key: value for key, value in tables.get(name, {}).items() if key != _FILE_KEYS.get(name)}
+    message = to_message(kind, table, name)
+    resolve(message, name)
+    return message
+
+
+def _file(text: Any, key: str, folder: Path) -> Path:
+    if not isinstance(text, str) or not text.strip() or "\0" in text:
+        raise bad_parameter(key, f"must be the path of a file, not {text!r}")
+    # A study written on Windows also runs elsewhere.
+    spellings = (text, text.strip().replace("\\", "/"))
+    paths = [folder / os.path.expanduser(spelt) for spelt in spellings]  # noqa: PTH111 (Path's can raise)
+    path = next((path for path in paths if os.path.exists(path)), paths[-1])  # noqa: PTH110 (likewise)
+    try:
+        check_readable(path)
+    except InputError as error:
+        where = "" if Path(text).is_absolute() else " (paths are relative to the study file)"
+        raise InputError(f"{key}: {error}{where}", "BAD_FILE", field=key, file=path) from None
+    return path

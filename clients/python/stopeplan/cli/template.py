@@ -1,0 +1,155 @@
+"""The study file that `init` writes. It runs as it stands, on figures that are marked as examples."""
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from google.protobuf.message import Message
+
+from stopeplan.api.parameters import fields_of, rule_of, spellings
+from stopeplan.cli.study_text import EXAMPLE_MARK
+from stopeplan.v1.block_model_pb2 import ReadOptions
+from stopeplan.v1.parameters_pb2 import Economics, LayoutParameters, Metal, ScheduleParameters, SolverOptions
+
+
+class _Example(NamedTuple):
+    words: tuple[str, ...]
+    grade_unit: str
+    price: float
+    price_unit: str
+
+
+_METALS = (
+    _Example(("au", "gold"), "g/t", 1800, "oz"),
+    _Example(("cu", "copper"), "%", 3.5, "lb"),
+    _Example(("ni", "nickel"), "%", 8, "lb"),
+    _Example(("zn", "zinc"), "%", 1.2, "lb"),
+    _Example(("pb", "lead"), "%", 1, "lb"),
+    _Example(("ag", "silver"), "g/t", 22, "oz"),
+    _Example(("pt", "platinum"), "g/t", 950, "oz"),
+)
+_UNKNOWN_METAL = _Example(("metal",), "g/t", 0.6, "g")
+_STOPE_METRES = (20, 20, 30)
+
+
+def study_text(facts: dict[str, Any], model: Path, folder: Path, given: dict[str, Any]) -> str:
+    """`facts` describes the model as `inspect --json` does, and `given` is what it was read with."""
+    cells = [" x ".join(f"{number:g}" for number in facts[key]) for key in ("shape", "block_size")]
+    stope_size = [
+        round(size * min(max(round(metres / size), 1), count), 9)
+        for metres, size, count in zip(_STOPE_METRES, facts["block_size"], facts["shape"], strict=True)
+    ]
+    metals = _metals(facts["grades"])
+    lines = [
+        _comment(
+            f"A study of {model.name}: {facts['blocks']:,} blocks, on {cells[0]} cells of {cells[1]} m."
+        ),
+        "# Lengths are metres, masses tonnes, and money any one currency.",
+        "# Marked figures are made up: put in your own, then remove the mark.",
+        "\n[model]",
+        _line("path", _relative(model, folder), "# relative to this file"),
+        *(_line(key, value) for key, value in given.items()),
+        *([_example("density", 2.7, "t/m3; the file gives none")] if facts["tonnes"] is None else []),
+        *(_optional(ReadOptions, key, note) for key, note in _MODEL_NOTES.items() if key not in given),
+        "\n[economics]",
+        _example("mining_cost", 24, "per tonne mined"),
+        _example("processing_cost", 12, "per tonne milled"),
+        _optional(Economics, "milling", "which tonnes go to the mill"),
+        '# value_column = "value"  # instead of the metals: each block\'s value, already worked out',
+        _comment(f"Numeric columns: {', '.join(facts['grades']) or 'none; a grade or a value is needed'}"),
+        *(line for column, metal in metals for line in _metal_lines(column, metal)),
+        "\n[layout]",
+        _optional(LayoutParameters, "method", "whether stopes share floors"),
+        _example("stope_size", stope_size, "along x, y, z; whole cells"),
+        "\n[schedule]  # without this table, only the layout runs",
+        _example("discount_rate", 0.1, "per period"),
+        _optional(ScheduleParameters, "method", "all stopes together, or level by level"),
+        "# periods = 12            # unset: from the tonnage, by Long's rule",
+        _optional(ScheduleParameters, "periods_per_year", "4 for quarters"),
+        _optional(ScheduleParameters, "min_tonnes", "a period; one number, or a list by period"),
+        "# max_tonnes = 500e3      # likewise",
+        _optional(ScheduleParameters, "level_delay", "periods between the starts of successive levels"),
+        "# max_active_levels = 3   # levels that produce in one period",
+        _optional(ScheduleParameters, "direction", "the order in which levels open"),
+        _optional(ScheduleParameters, "adjacency", "neighbours are never mined in the same period"),
+        "\n# [[schedule.grade_limits]]  # a band for each period's mean grade",
+        f'# metal = "{metals[0][1].words[0]}"\n# min = 1.0\n# max = 9.0',
+        "\n[solver]",
+        _optional(SolverOptions, "time_limit", "seconds for the layout, and again for the schedule"),
+        _optional(SolverOptions, "gap", "stop once no plan can be better by more than this share"),
+        "\n[export]",
+        '# formats = ["xlsx", "obj"]  # beside the tables, the summary, the DXF and the report',
+    ]
+    return "\n".join(lines) + "\n"
+
+
+_MODEL_NOTES = {"absent": "rock that the file leaves out", "margin": "metres of waste round the data"}
+
+
+def _metals(grades: dict[str, float]) -> list[tuple[str, _Example]]:
+    """Columns named like a metal, the plainest for each; failing that, the first that is not a counter."""
+    found = []
+    for metal in _METALS:
+        names = [name for name in grades if re.split(r"[^a-z]", name.lower())[0] in metal.words]
+        if names:
+            found.append((min(names, key=lambda name: (len(name) > 2, "grade" not in name.lower())), metal))
+    others = [name for name in grades if not re.fullmatch(r"(?i)ijk|i[xyz]|(block_?)?id|index|zone", name)]
+    others.sort(key=lambda name: "grade" not in name.lower())
+    return found or [(others[0] if others else "grade", _UNKNOWN_METAL)]
+
+
+def _metal_lines(column: str, metal: _Example) -> list[str]:
+    grade_units, price_units = (
+        rule_of(fields_of(Metal)[key]).choices for key in ("grade_unit", "price_unit")
+    )
+    return [
+        "\n[[economics.metals]]",
+        _line("name", metal.words[0]),
+        _example("column", column, "check that this is the grade"),
+        _example("grade_unit", metal.grade_unit, ", ".join(grade_units)),
+        _example("price", metal.price, "per price_unit"),
+        _line("price_unit", metal.price_unit, f"# {', '.join(price_units)}"),
+        _example("recovery", 0.9, "a fraction"),
+        _optional(Metal, "selling_cost", "per price_unit"),
+    ]
+
+
+def _relative(model: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(model.parent.resolve() / model.name, folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return model.absolute().as_posix()
+
+
+def _optional(kind: type[Message], key: str, note: str) -> str:
+    """A key at its default, commented out."""
+    field = fields_of(kind)[key]
+    preset = rule_of(field).preset
+    if field.enum_type:
+        others = " or ".join(f'"{word}"' for word in spellings(field.enum_type) if word != preset)
+        preset, note = f'"{preset}"', f"or {others}: {note}"
+    return f"{f'# {key} = {preset}':<24}  # {note}"
+
+
+def _example(key: str, value: object, note: str) -> str:
+    return _line(key, value, f"{EXAMPLE_MARK}: {note}")
+
+
+def _line(key: str, value: object, comment: str = "") -> str:
+    return f"{f'{key} = {_toml(value)}':<24}  {comment}".rstrip()
+
+
+def _comment(text: str) -> str:
+    return "# " + re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]", "?", text)
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")

@@ -1,0 +1,317 @@
+"""The asyncio client. The blocking one runs these same methods."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import AsyncGenerator, Callable, Collection
+from contextlib import aclosing
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from stopeplan.api.errors import InputError, NotFoundError
+from stopeplan.client import exports, requests
+from stopeplan.client.connection import Connection
+from stopeplan.client.endpoint import Endpoint, FilePath, remote_endpoint
+from stopeplan.client.events import Opening, Progress, follow, progress_of
+from stopeplan.client.private import PrivateServer
+from stopeplan.client.requests import Exported, JobLike, Table, name_of
+from stopeplan.client.result import Result
+from stopeplan.client.transport import AsyncTransport, Reply, Request, Services, Transport
+from stopeplan.client.uploads import OnSent, Upload
+from stopeplan.v1 import block_model_pb2 as models
+from stopeplan.v1 import job_pb2 as jobs
+from stopeplan.v1 import schedule_pb2 as lists
+from stopeplan.v1.export_pb2 import ExportOptions
+from stopeplan.v1.parameters_pb2 import Economics, LayoutParameters, ScheduleParameters, SolverOptions
+from stopeplan.v1.plan_pb2 import Plan, StopeList, Stopes
+
+if TYPE_CHECKING:
+    import grpc
+    import pandas as pd
+
+OnProgress = Callable[[Progress], object]
+
+
+class Session:
+    """What both clients are made from."""
+
+    _transport_kind: type[Transport]
+
+    def __init__(
+        self,
+        address: str | None = None,
+        *,
+        token: str | None = None,
+        token_file: FilePath | None = None,
+        tls: bool = False,
+        tls_ca: FilePath | None = None,
+        client_cert: FilePath | None = None,
+        client_key: FilePath | None = None,
+        allow_plaintext: bool = False,
+        retry_seconds: float = 120,
+    ) -> None:
+        """Calls the server at `address` (HOST:PORT), or with none, starts a private server.
+
+        The token is `token`, else that in `token_file` or STOPEPLAN_TOKEN_FILE, else STOPEPLAN_TOKEN.
+        `tls` trusts the usual public authorities, and `tls_ca` those in a PEM file; `client_cert` and
+        `client_key` are for mutual TLS. Without TLS a token leaves this machine only with `allow_plaintext`.
+        A call is tried again until it has made no headway for `retry_seconds`.
+        """
+        if address is not None:
+            endpoint = remote_endpoint(
+                address,
+                token=token,
+                token_file=token_file,
+                tls=tls,
+                tls_ca=tls_ca,
+                client_cert=client_cert,
+                client_key=client_key,
+                allow_plaintext=allow_plaintext,
+            )
+        elif token or token_file or tls or tls_ca or client_cert or client_key:
+            raise InputError("a token or TLS needs the address of a server")
+        else:
+            server = PrivateServer()
+            endpoint = Endpoint(server, server.token)
+        self._transport = self._transport_kind(endpoint)
+        self._connection = Connection(self._transport, retry_seconds)
+
+
+class AsyncClient(Session):
+    """Plans mines on a stopeplan server, under asyncio.
+
+    Parameters are spelled as in a study file, in a mapping or as keywords; messages serve too.
+    """
+
+    _transport_kind: type[Transport] = AsyncTransport
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        """Closes the connection. A private server ends, and its jobs with it."""
+        await self._transport.close()
+        if isinstance(server := self._transport.endpoint.server, PrivateServer):
+            await self._transport.offload(server.close)
+
+    async def upload_model(
+        self,
+        /,
+        source: FilePath | pd.DataFrame,
+        options: models.ReadOptions | Table | None = None,
+        *,
+        file_name: str | None = None,
+        on_sent: OnSent | None = None,
+        **keys: Any,
+    ) -> models.BlockModel:
+        """Uploads a block model, and returns what was read. `options` and `keys` are the `[model]` table."""
+        read = requests.read_options(options, keys)
+        upload = await self._transport.offload(partial(Upload, source, file_name, text=False))
+        first = models.UploadRequest(header=models.UploadHeader(file_name=upload.file_name, options=read))
+        return (await self._upload(lambda s: s.models.Upload, first, upload, on_sent)).model
+
+    async def upload_stopes(
+        self, source: FilePath | pd.DataFrame, *, file_name: str | None = None, on_sent: OnSent | None = None
+    ) -> StopeList:
+        """Uploads stopes designed elsewhere, in the columns of `stopes.csv`."""
+        upload = await self._transport.offload(partial(Upload, source, file_name, text=True))
+        first = lists.UploadStopeListRequest(header=lists.StopeListHeader(file_name=upload.file_name))
+        return (await self._upload(lambda s: s.schedule.UploadStopeList, first, upload, on_sent)).stope_list
+
+    async def optimize_layout(
+        self,
+        /,
+        model: models.BlockModel | str,
+        economics: Economics | Table,
+        layout: LayoutParameters | Table | None = None,
+        *,
+        solver: SolverOptions | Table | None = None,
+        on_progress: OnProgress | None = None,
+        request_id: str | None = None,
+        **keys: Any,
+    ) -> Result:
+        """Chooses stopes. `layout` and `keys` are the `[layout]` table."""
+        request = requests.layout_request(model, economics, layout, solver, request_id, keys)
+        return await self._collect(request, on_progress)
+
+    async def optimize_schedule(
+        self,
+        /,
+        source: JobLike | StopeList,
+        schedule: ScheduleParameters | Table | None = None,
+        *,
+        solver: SolverOptions | Table | None = None,
+        on_progress: OnProgress | None = None,
+        request_id: str | None = None,
+        **keys: Any,
+    ) -> Result:
+        """Schedules a layout or a stope list. `schedule` and `keys` are the `[schedule]` table.
+
+        That no schedule exists is a result, not an error: see `Result.has_plan`.
+        """
+        request = requests.schedule_request(source, schedule, solver, request_id, keys)
+        return await self._collect(request, on_progress)
+
+    async def submit_layout(
+        self,
+        /,
+        model: models.BlockModel | str,
+        economics: Economics | Table,
+        layout: LayoutParameters | Table | None = None,
+        *,
+        solver: SolverOptions | Table | None = None,
+        request_id: str | None = None,
+        **keys: Any,
+    ) -> jobs.Job:
+        """Starts `optimize_layout` and returns at once; go on with `watch` or `result`."""
+        return await self._submit(requests.layout_request(model, economics, layout, solver, request_id, keys))
+
+    async def submit_schedule(
+        self,
+        /,
+        source: JobLike | StopeList,
+        schedule: ScheduleParameters | Table | None = None,
+        *,
+        solver: SolverOptions | Table | None = None,
+        request_id: str | None = None,
+        **keys: Any,
+    ) -> jobs.Job:
+        """Starts `optimize_schedule` and returns at once; go on with `watch` or `result`."""
+        return await self._submit(requests.schedule_request(source, schedule, solver, request_id, keys))
+
+    async def watch(self, job: JobLike) -> AsyncGenerator[Progress, None]:
+        """A job's progress from its start to its end. Leaving the loop does not end the job."""
+        name = name_of(job)
+        async with aclosing(follow(self._connection, jobs.WatchRequest(name=name))) as events:
+            async for event in events:
+                if event.HasField("progress"):
+                    yield progress_of(name, event.progress)
+
+    async def result(self, job: JobLike, *, on_progress: OnProgress | None = None) -> Result:
+        """Waits for a job's result. Raises the error of a job that failed or was cancelled."""
+        return await self._collect(jobs.WatchRequest(name=name_of(job)), on_progress)
+
+    async def export(
+        self,
+        /,
+        job: Exported,
+        folder: FilePath,
+        options: ExportOptions | Table | None = None,
+        *,
+        protect: Collection[FilePath] = (),
+        **keys: Any,
+    ) -> list[Path]:
+        """Writes a job's files, or a comparison of a list of jobs or of a mapping from labels to jobs.
+
+        `options` and `keys` are the `[export]` table. What an earlier export of another plan wrote to
+        `folder` is replaced or removed, except the files in `protect`.
+        """
+        request = requests.export_request(job, options, keys)
+        return await exports.download(self._connection, request, Path(folder), [*map(Path, protect)])
+
+    async def stop(self, job: JobLike) -> jobs.Job:
+        """Ends the search; `result` then gives the best plan so far."""
+        return (await self._unary(lambda s: s.jobs.Stop, jobs.StopRequest(name=name_of(job)))).job
+
+    async def cancel(self, job: JobLike) -> jobs.Job:
+        """Ends a job and drops its plan."""
+        return (await self._unary(lambda s: s.jobs.Cancel, jobs.CancelRequest(name=name_of(job)))).job
+
+    async def get_job(self, job: JobLike) -> jobs.Job:
+        return (await self._unary(lambda s: s.jobs.Get, jobs.JobServiceGetRequest(name=name_of(job)))).job
+
+    async def get_model(self, model: models.BlockModel | str) -> models.BlockModel:
+        request = models.BlockModelServiceGetRequest(name=name_of(model))
+        return (await self._unary(lambda s: s.models.Get, request)).model
+
+    async def list_jobs(self) -> list[jobs.Job]:
+        """Newest first."""
+        pages = await self._pages(lambda s: s.jobs.List, jobs.JobServiceListRequest(page_size=500))
+        return [job for page in pages for job in page.jobs]
+
+    async def list_models(self) -> list[models.BlockModel]:
+        """Newest first."""
+        pages = await self._pages(lambda s: s.models.List, models.BlockModelServiceListRequest())
+        return [model for page in pages for model in page.models]
+
+    async def delete(self, thing: JobLike | models.BlockModel | StopeList) -> None:
+        """Deletes a model, a stope list, or a job that has ended."""
+        name, attempts, unary = name_of(thing), 0, self._transport.unary
+
+        async def attempt(services: Services) -> object:
+            nonlocal attempts
+            attempts += 1
+            if name.startswith("models/"):
+                return await unary(services.models.Delete, models.BlockModelServiceDeleteRequest(name=name))
+            if name.startswith("stopeLists/"):
+                return await unary(services.schedule.DeleteStopeList, lists.DeleteStopeListRequest(name=name))
+            return await unary(services.jobs.Delete, jobs.JobServiceDeleteRequest(name=name))
+
+        try:
+            await self._connection.call(attempt)
+        except NotFoundError:
+            # An attempt whose reply was lost may have done it.
+            if attempts == 1:
+                raise
+
+    async def _unary(
+        self, method: Callable[[Services], grpc.UnaryUnaryMultiCallable[Request, Reply]], request: Request
+    ) -> Reply:
+        return await self._connection.call(lambda services: self._transport.unary(method(services), request))
+
+    async def _pages(
+        self, method: Callable[[Services], grpc.UnaryUnaryMultiCallable[Any, Reply]], request: Any
+    ) -> list[Reply]:
+        pages: list[Any] = []
+        while not pages or request.page_token:
+            pages.append(await self._unary(method, request))
+            request.page_token = pages[-1].next_page_token
+        return pages
+
+    async def _upload(
+        self,
+        method: Callable[[Services], grpc.StreamUnaryMultiCallable[Any, Reply]],
+        first: Any,
+        upload: Upload,
+        on_sent: OnSent | None,
+    ) -> Reply:
+        async def attempt(services: Services) -> Reply:
+            rest = (type(first)(data=chunk) for chunk in upload.chunks(on_sent))
+            try:
+                return await self._transport.upload(method(services), chain([first], rest))
+            finally:
+                if upload.failure:
+                    raise upload.failure from None
+
+        return await self._connection.call(attempt)
+
+    async def _submit(self, request: Opening) -> jobs.Job:
+        async with aclosing(follow(self._connection, request)) as events:
+            return (await anext(events)).job
+
+    async def _collect(self, request: Opening, on_progress: OnProgress | None) -> Result:
+        name, stopes, plan = "", Stopes(), Plan()
+        try:
+            async with aclosing(follow(self._connection, request)) as events:
+                async for event in events:
+                    name = name or event.job.name
+                    stopes.MergeFrom(event.stopes)
+                    if event.HasField("result"):
+                        plan = event.result
+                    if on_progress and event.HasField("progress"):
+                        answer = on_progress(progress_of(name, event.progress))
+                        if inspect.isawaitable(answer):
+                            await answer
+        except KeyboardInterrupt as interrupt:
+            # A notebook's next job would otherwise queue behind one that nobody is waiting for.
+            if name and not isinstance(request, jobs.WatchRequest):
+                await self.stop(name)
+                interrupt.add_note(f"The search was stopped; client.result({name!r}) gives its best plan.")
+            raise
+        plan.stopes.extend(stopes.stopes)
+        return Result(name, plan, partial(exports.fetch_figure, self._connection, name))

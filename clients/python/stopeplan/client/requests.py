@@ -1,0 +1,109 @@
+"""A caller's arguments as requests, refused here if the server would refuse them without seeing data."""
+
+import uuid
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from stopeplan.api import consistency
+from stopeplan.api.errors import InputError
+from stopeplan.api.parameters import M, resolve
+from stopeplan.api.plain import to_message, to_plain
+from stopeplan.client.result import Result
+from stopeplan.v1 import parameters_pb2 as pb
+from stopeplan.v1.block_model_pb2 import BlockModel, ReadOptions
+from stopeplan.v1.export_pb2 import ExportedJob, ExportOptions
+from stopeplan.v1.job_pb2 import ExportRequest, Job
+from stopeplan.v1.layout_pb2 import OptimizeLayoutRequest
+from stopeplan.v1.plan_pb2 import StopeList
+from stopeplan.v1.schedule_pb2 import OptimizeScheduleRequest
+
+Table = Mapping[str, Any]
+JobLike = str | Job | Result
+Exported = JobLike | ExportedJob | Sequence[JobLike | ExportedJob] | Mapping[str, JobLike]
+
+
+def name_of(thing: JobLike | BlockModel | StopeList) -> str:
+    if isinstance(thing, str):
+        return thing
+    if isinstance(thing, Result):
+        return thing.job
+    if isinstance(thing, Job | BlockModel | StopeList):
+        return thing.name
+    raise TypeError(f"expected a job, a result, an upload or its name, not {type(thing).__name__}")
+
+
+def read_options(options: ReadOptions | Table | None, keys: Table) -> ReadOptions:
+    message = _message(ReadOptions, "model", options, keys)
+    resolve(message, "model")
+    return message
+
+
+def layout_request(
+    model: str | BlockModel,
+    economics: pb.Economics | Table,
+    layout: pb.LayoutParameters | Table | None,
+    solver: pb.SolverOptions | Table | None,
+    request_id: str | None,
+    keys: Table,
+) -> OptimizeLayoutRequest:
+    request = OptimizeLayoutRequest(
+        request_id=request_id or str(uuid.uuid4()),
+        model=name_of(model),
+        economics=_message(pb.Economics, "economics", economics, {}),
+        layout=_message(pb.LayoutParameters, "layout", layout, keys),
+        solver=_solver(solver),
+    )
+    consistency.resolve_economics(request.economics)
+    consistency.resolve_layout(request.layout)
+    return request
+
+
+def schedule_request(
+    source: JobLike | StopeList,
+    schedule: pb.ScheduleParameters | Table | None,
+    solver: pb.SolverOptions | Table | None,
+    request_id: str | None,
+    keys: Table,
+) -> OptimizeScheduleRequest:
+    request = OptimizeScheduleRequest(
+        request_id=request_id or str(uuid.uuid4()),
+        schedule=_message(pb.ScheduleParameters, "schedule", schedule, keys),
+        solver=_solver(solver),
+    )
+    consistency.resolve_schedule(request.schedule)
+    name = name_of(source)
+    if name.startswith("stopeLists/"):
+        request.stope_list = name
+    elif name.startswith("jobs/"):
+        request.layout_job = name
+    else:
+        raise InputError(f"'{name}' is neither a layout job nor a stope list from upload_stopes")
+    return request
+
+
+def export_request(jobs: Exported, options: ExportOptions | Table | None, keys: Table) -> ExportRequest:
+    if isinstance(jobs, Mapping):
+        exported = [ExportedJob(name=name_of(job), label=str(label)) for label, job in jobs.items()]
+    else:
+        several = [jobs] if isinstance(jobs, JobLike | ExportedJob) else jobs
+        exported = [
+            job if isinstance(job, ExportedJob) else ExportedJob(name=name_of(job)) for job in several
+        ]
+    request = ExportRequest(jobs=exported, options=_message(ExportOptions, "export", options, keys))
+    resolve(request.options, "export")
+    return request
+
+
+def _solver(solver: pb.SolverOptions | Table | None) -> pb.SolverOptions:
+    message = _message(pb.SolverOptions, "solver", solver, {})
+    resolve(message, "solver")
+    return message
+
+
+def _message(kind: type[M], key: str, given: M | Table | None, keys: Table) -> M:
+    """`given` with `keys` laid over it. Defaults are left for the server to fill in."""
+    if isinstance(given, kind):
+        return to_message(kind, {**to_plain(given), **keys}, key) if keys else given
+    if given is not None and not isinstance(given, Mapping):
+        raise TypeError(f"{key} must be a mapping or a {kind.__name__}, not {type(given).__name__}")
+    return to_message(kind, {**(given or {}), **keys}, key)

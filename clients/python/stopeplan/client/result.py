@@ -1,0 +1,109 @@
+"""What a job found."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from stopeplan.api.errors import PreconditionError
+from stopeplan.client import summary
+from stopeplan.v1.plan_pb2 import LayoutResult, Plan, ScheduleResult
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Result:
+    """A layout or a schedule. `status`, `bound` and `gap` are the schedule's where there is one.
+
+    `job` is the job's name, and `plan` the whole `stopeplan.v1.Plan` message.
+    """
+
+    def __init__(self, job: str, plan: Plan, figure: Callable[[], str] | None = None) -> None:
+        self.job = job
+        self.plan = plan
+        self._figure = figure
+
+    @property
+    def status(self) -> str:
+        """`optimal`, `feasible`, `infeasible` or `unknown`."""
+        return summary.status_word(self._last_stage.status)
+
+    @property
+    def has_plan(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+    @property
+    def value(self) -> float:
+        """The undiscounted value of the stopes."""
+        return self.plan.layout.value if self.plan.HasField("layout") else self.plan.stope_list.value
+
+    @property
+    def npv(self) -> float | None:
+        """None without a schedule."""
+        return self.plan.schedule.npv if self.plan.schedule.HasField("npv") else None
+
+    @property
+    def bound(self) -> float | None:
+        """No plan has a greater value, or for a schedule a greater NPV. None when infeasible."""
+        stage = self._last_stage
+        return stage.bound if isinstance(stage, LayoutResult) or stage.HasField("bound") else None
+
+    @property
+    def gap(self) -> float | None:
+        stage = self._last_stage
+        return stage.gap if stage.HasField("gap") else None
+
+    @property
+    def explanation(self) -> str:
+        """Why there is no schedule; empty when there is one."""
+        return self.plan.schedule.explanation
+
+    @property
+    def notices(self) -> list[str]:
+        """Every guess made about the input, and whatever else a planner should know."""
+        return summary.notices(self.plan)
+
+    @cached_property
+    def stopes(self) -> pd.DataFrame:
+        """A row a stope, in the columns of `stopes.csv`."""
+        from stopeplan.api.tables import stope_table
+
+        return stope_table(self.plan)
+
+    @cached_property
+    def periods(self) -> pd.DataFrame:
+        """A row a period, in the columns of `periods.csv`; no rows without a schedule."""
+        from stopeplan.api.tables import period_table
+
+        return period_table(self.plan)
+
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        """A row a level, from the lowest."""
+        from stopeplan.api.tables import level_table
+
+        return level_table(self.plan)
+
+    def plot(self) -> Any:
+        """The 3-D view as a Plotly figure. The server draws it, so a private one must still be running."""
+        if self._figure is None:
+            raise PreconditionError("this result has no client; get one that has from Client.result(job)")
+        import plotly.io
+
+        return plotly.io.from_json(self._figure())
+
+    def __repr__(self) -> str:
+        return summary.as_text(self.plan)
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self.plan)
+
+    def __reduce__(self) -> tuple[type[Result], tuple[str, Plan]]:
+        # A pickle must not carry the connection, which holds the token.
+        return Result, (self.job, self.plan)
+
+    @property
+    def _last_stage(self) -> LayoutResult | ScheduleResult:
+        return self.plan.schedule if self.plan.HasField("schedule") else self.plan.layout

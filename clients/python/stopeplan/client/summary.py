@@ -1,0 +1,104 @@
+"""A plan's headline figures, for a terminal or a notebook."""
+
+from html import escape
+
+from stopeplan.api.parameters import spelling
+from stopeplan.client.events import percent
+from stopeplan.v1 import parameters_pb2, plan_pb2
+from stopeplan.v1.plan_pb2 import LayoutResult, Plan, ScheduleResult
+
+Row = tuple[str, str]
+_SHORT_NAMES = {
+    ("layout", "total"): "LOT",
+    ("layout", "levels"): "LOL",
+    ("schedule", "total"): "SOT",
+    ("schedule", "levels"): "SOL",
+}
+
+
+def status_word(status: int) -> str:
+    return spelling(plan_pb2.Status.DESCRIPTOR, status)
+
+
+def notices(plan: Plan) -> list[str]:
+    parts = (plan.model, plan.stope_list, plan.layout, plan.schedule)
+    return list(dict.fromkeys(notice for part in parts for notice in part.notices))
+
+
+def sections(plan: Plan) -> dict[str, list[Row]]:
+    found = {}
+    if plan.HasField("stope_list"):
+        stopes = plan.stope_list
+        found["Stope list"] = [
+            ("value", f"{stopes.value:,.0f}"),
+            ("stopes", f"{stopes.stopes:,}"),
+            ("tonnes", f"{stopes.tonnes:,.0f}"),
+        ]
+    if plan.HasField("layout"):
+        method = spelling(parameters_pb2.LayoutMethod.DESCRIPTOR, plan.layout.parameters.method)
+        found[f"Layout ({_SHORT_NAMES.get(('layout', method), method)})"] = _layout_rows(plan.layout)
+    if plan.HasField("schedule"):
+        method = spelling(parameters_pb2.ScheduleMethod.DESCRIPTOR, plan.schedule.parameters.method)
+        found[f"Schedule ({_SHORT_NAMES.get(('schedule', method), method)})"] = _schedule_rows(plan.schedule)
+    return found
+
+
+def as_text(plan: Plan) -> str:
+    lines = []
+    for title, rows in sections(plan).items():
+        lines += [title, *(f"  {name:<9} {value}" for name, value in rows)]
+    return "\n".join(lines + remarks(plan))
+
+
+def as_html(plan: Plan) -> str:
+    left = ' style="text-align:left"'
+    lines = []
+    for title, rows in sections(plan).items():
+        lines.append(f'<tr><th colspan="2"{left}>{escape(title)}</th></tr>')
+        lines += [f"<tr><td{left}>{name}</td><td{left}>{escape(value)}</td></tr>" for name, value in rows]
+    paragraphs = "".join(f"<p>{escape(remark)}</p>" for remark in remarks(plan))
+    # A notebook would typeset what lies between two dollar signs.
+    return f'<div class="tex2jax_ignore mathjax_ignore"><table>{"".join(lines)}</table>{paragraphs}</div>'
+
+
+def remarks(plan: Plan) -> list[str]:
+    lines = [f"Notice: {notice}" for notice in notices(plan)]
+    if plan.schedule.explanation:
+        lines.append(f"No schedule: {plan.schedule.explanation}")
+    return lines
+
+
+def _layout_rows(layout: LayoutResult) -> list[Row]:
+    cutoffs = [
+        f"{metal.name} {layout.cutoff_grades[metal.name]:,.4g} {metal.grade_unit}"
+        for metal in layout.economics.metals
+        if metal.name in layout.cutoff_grades
+    ]
+    levels = f" on {layout.levels:,} level{'s' * (layout.levels != 1)}" if layout.stopes else ""
+    return [
+        ("status", status_word(layout.status)),
+        ("value", f"{layout.value:,.0f}"),
+        ("bound", f"{layout.bound:,.0f}"),
+        ("gap", percent(layout.gap) if layout.HasField("gap") else "-"),
+        ("stopes", f"{layout.stopes:,}{levels}"),
+        ("tonnes", f"{layout.tonnes:,.0f}"),
+        *([("cut-off", " or ".join(cutoffs))] if cutoffs else []),
+        *_search_rows(layout),
+    ]
+
+
+def _schedule_rows(schedule: ScheduleResult) -> list[Row]:
+    rows = [("status", status_word(schedule.status))]
+    if schedule.HasField("npv"):
+        rows.append(("NPV", f"{schedule.npv:,.0f}"))
+    if schedule.HasField("bound"):
+        rows.append(("bound", f"{schedule.bound:,.0f}"))
+    if schedule.HasField("gap"):
+        rows.append(("gap", percent(schedule.gap)))
+    return [*rows, ("periods", f"{schedule.periods:,}"), *_search_rows(schedule)]
+
+
+def _search_rows(stage: LayoutResult | ScheduleResult) -> list[Row]:
+    backend = spelling(parameters_pb2.Backend.DESCRIPTOR, stage.backend)
+    reason = f" ({stage.backend_reason})" if stage.backend_reason else ""
+    return [("back end", backend + reason), ("seconds", f"{stage.seconds:.1f}")]
