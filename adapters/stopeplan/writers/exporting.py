@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
-from stopeplan.api.errors import bad_parameter
-from stopeplan.api.parameters import resolve
+from stopeplan.api.errors import PreconditionError, bad_parameter
+from stopeplan.api.parameters import resolve, spelling
 from stopeplan.v1 import export_pb2 as pb
 from stopeplan.writers.source import ExportSource
 
@@ -13,7 +13,18 @@ from stopeplan.writers.source import ExportSource
 _MODULES: dict[int, str] = {
     pb.EXPORT_FORMAT_CSV: "tables",
     pb.EXPORT_FORMAT_SUMMARY: "summary",
+    pb.EXPORT_FORMAT_DXF: "dxf",
+    pb.EXPORT_FORMAT_OBJ: "obj",
+    pb.EXPORT_FORMAT_OMF: "open_mining",
+    pb.EXPORT_FORMAT_DATAMINE: "datamine",
+    pb.EXPORT_FORMAT_SURPAC: "surpac",
+    pb.EXPORT_FORMAT_XLSX: "workbook",
+    pb.EXPORT_FORMAT_BLOCKS_CSV: "blocks_csv",
+    pb.EXPORT_FORMAT_BLOCKS_HDF5: "blocks_hdf5",
+    pb.EXPORT_FORMAT_ACTIVITIES: "activities",
+    # REPORT
 }
+_DEFAULT = (pb.EXPORT_FORMAT_CSV, pb.EXPORT_FORMAT_SUMMARY, pb.EXPORT_FORMAT_DXF, pb.EXPORT_FORMAT_REPORT)
 
 
 def export(sources: Sequence[ExportSource], options: pb.ExportOptions, folder: Path) -> list[Path]:
@@ -21,19 +32,63 @@ def export(sources: Sequence[ExportSource], options: pb.ExportOptions, folder: P
     options = resolve(options, "options")
     if not sources:
         raise bad_parameter("jobs", "is required")
-    folder.mkdir(parents=True, exist_ok=True)
-    paths = []
-    if len(sources) == 1 and not sources[0].varied:
-        for module in _MODULES.values():
-            paths += import_module(f"stopeplan.writers.{module}").write(sources[0], options, folder)
-    else:
-        from stopeplan.writers.comparison import comparison_table, folder_names
-        from stopeplan.writers.tables import write_csv
+    if options.HasField("start_date"):
+        from stopeplan.writers.activities import start_date
 
-        for source, name in zip(sources, folder_names(sources), strict=True):
-            if not source.error:
-                paths += [
-                    folder / name / p for p in export([ExportSource(source.plan)], options, folder / name)
-                ]
-        paths.append(write_csv(comparison_table(sources), folder / "comparison.csv"))
+        start_date(options)
+    wanted = set(options.formats) or {pb.EXPORT_FORMAT_DEFAULT}
+    formats = [
+        kind
+        for kind in _MODULES
+        if {kind, pb.EXPORT_FORMAT_ALL} & wanted or (pb.EXPORT_FORMAT_DEFAULT in wanted and kind in _DEFAULT)
+    ]
+    folder.mkdir(parents=True, exist_ok=True)
+    if len(sources) > 1 or sources[0].varied or sources[0].error:
+        paths = _write_comparison(sources, formats, options, folder)
+    else:
+        for kind in options.formats:
+            if lack := _lack(sources[0], kind):
+                message = f"The format '{spelling(pb.ExportFormat.DESCRIPTOR, kind)}' needs {lack}."
+                raise PreconditionError(message, "FORMAT_UNAVAILABLE", field="options.formats")
+        paths = _write_plan(sources[0], formats, options, folder)
     return [path.relative_to(folder) for path in paths]
+
+
+def _lack(source: ExportSource, kind: int) -> str:
+    """What the format needs and this job does not have."""
+    if kind in (pb.EXPORT_FORMAT_BLOCKS_CSV, pb.EXPORT_FORMAT_BLOCKS_HDF5):
+        if not source.plan.HasField("model"):
+            return "a block model, and these stopes came from a list"
+        if source.model() is None:
+            return "the block model, which has been deleted"
+    if kind == pb.EXPORT_FORMAT_ACTIVITIES and not source.plan.HasField("schedule"):
+        return "a schedule, and this job is only a layout"
+    return ""
+
+
+def _write_plan(
+    source: ExportSource, formats: list[int], options: pb.ExportOptions, folder: Path
+) -> list[Path]:
+    paths = []
+    for kind in formats:
+        if not _lack(source, kind):
+            folder.mkdir(exist_ok=True)
+            paths += import_module(f"stopeplan.writers.{_MODULES[kind]}").write(source, options, folder)
+    return paths
+
+
+def _write_comparison(
+    sources: Sequence[ExportSource], formats: list[int], options: pb.ExportOptions, folder: Path
+) -> list[Path]:
+    from stopeplan.writers.comparison import comparison_table, folder_names
+    from stopeplan.writers.tables import write_csv
+
+    paths = []
+    for_each = [kind for kind in formats if kind != pb.EXPORT_FORMAT_REPORT]
+    for source, name in zip(sources, folder_names(sources), strict=True):
+        if not source.error:
+            paths += _write_plan(source, for_each, options, folder / name)
+    if pb.EXPORT_FORMAT_CSV in formats:
+        paths.append(write_csv(comparison_table(sources), folder / "comparison.csv"))
+    # COMPARE
+    return paths

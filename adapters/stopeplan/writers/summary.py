@@ -2,15 +2,27 @@
 
 import json
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from stopeplan.api import VERSION
+from stopeplan.api.parameters import join
 from stopeplan.api.plain import to_plain
 from stopeplan.api.tables import metal_names
 from stopeplan.v1.export_pb2 import ExportOptions
 from stopeplan.v1.plan_pb2 import Plan
 from stopeplan.writers.source import ExportSource
+
+# Where in the summary each table of the study file is.
+_PARAMETERS = {
+    "model": ("model", "options"),
+    "economics": ("layout", "economics"),
+    "layout": ("layout", "parameters"),
+    "schedule": ("schedule", "parameters"),
+    "solver (layout)": ("layout", "solver"),
+    "solver (schedule)": ("schedule", "solver"),
+}
 
 
 def write(source: ExportSource, options: ExportOptions, folder: Path) -> list[Path]:
@@ -43,6 +55,36 @@ def totals(plan: Plan) -> dict[str, Any]:
             if tonnes
         },
     }
+
+
+def parameters(plan: Plan) -> dict[str, Any]:
+    """Every parameter as resolved, by its dotted study key. Each search has its own `solver` table."""
+    return _split(plan)[0]
+
+
+def results(plan: Plan) -> dict[str, Any]:
+    """The rest of the summary by dotted key, less the table of periods."""
+    return _split(plan)[1]
+
+
+def _split(plan: Plan) -> tuple[dict[str, Any], dict[str, Any]]:
+    facts = summary(plan)
+    facts.get("schedule", {}).pop("production", None)
+    tables = {key: facts.get(part, {}).pop(name, None) for key, (part, name) in _PARAMETERS.items()}
+    return dict(_flat("", tables)), dict(_flat("", facts))
+
+
+def _flat(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _flat(join(key, name), item)
+    elif isinstance(value, list) and value and all(isinstance(item, int | float) for item in value):
+        yield key, value[0] if len(value) == 1 else f"[{', '.join(f'{item:.15g}' for item in value)}]"
+    elif isinstance(value, list):
+        for index, item in enumerate(value):
+            yield from _flat(f"{key}[{index}]", item)
+    elif value not in (None, ""):
+        yield key, value
 
 
 def _finite(value: Any) -> Any:

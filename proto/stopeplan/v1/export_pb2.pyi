@@ -108,12 +108,15 @@ class ExportOptions(_message.Message):
     FORMATS_FIELD_NUMBER: _builtins.int
     START_DATE_FIELD_NUMBER: _builtins.int
     PERIOD_DAYS_FIELD_NUMBER: _builtins.int
+    LENGTH_UNIT_FIELD_NUMBER: _builtins.int
     start_date: _builtins.str
     """The first day of period 1 in ACTIVITIES, as YYYY-MM-DD. Unset: 1 January of next year."""
     period_days: _builtins.int
     """The length of a period in ACTIVITIES, in days. Unset: a calendar year divided by
     `schedule.periods_per_year`, in whole months where that is possible.
     """
+    length_unit: _builtins.str
+    """The unit of the solids' coordinates, for a mine surveyed in feet. Tables and the report stay in metres."""
     @_builtins.property
     def formats(self) -> _containers.RepeatedScalarFieldContainer[Global___ExportFormat.ValueType]:
         """Empty: DEFAULT. A format that a single job cannot give is FAILED_PRECONDITION; among several jobs, it is
@@ -126,15 +129,20 @@ class ExportOptions(_message.Message):
         formats: _abc.Iterable[Global___ExportFormat.ValueType] | None = ...,
         start_date: _builtins.str | None = ...,
         period_days: _builtins.int | None = ...,
+        length_unit: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_period_days", b"_period_days", "_start_date", b"_start_date", "period_days", b"period_days", "start_date", b"start_date"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_length_unit", b"_length_unit", "_period_days", b"_period_days", "_start_date", b"_start_date", "length_unit", b"length_unit", "period_days", b"period_days", "start_date", b"start_date"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_period_days", b"_period_days", "_start_date", b"_start_date", "formats", b"formats", "period_days", b"period_days", "start_date", b"start_date"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_length_unit", b"_length_unit", "_period_days", b"_period_days", "_start_date", b"_start_date", "formats", b"formats", "length_unit", b"length_unit", "period_days", b"period_days", "start_date", b"start_date"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__length_unit: _TypeAlias = _typing.Literal["length_unit"]  # noqa: Y015
+    _WhichOneofArgType__length_unit: _TypeAlias = _typing.Literal["_length_unit", b"_length_unit"]  # noqa: Y015
     _WhichOneofReturnType__period_days: _TypeAlias = _typing.Literal["period_days"]  # noqa: Y015
     _WhichOneofArgType__period_days: _TypeAlias = _typing.Literal["_period_days", b"_period_days"]  # noqa: Y015
     _WhichOneofReturnType__start_date: _TypeAlias = _typing.Literal["start_date"]  # noqa: Y015
     _WhichOneofArgType__start_date: _TypeAlias = _typing.Literal["_start_date", b"_start_date"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__length_unit) -> _WhichOneofReturnType__length_unit | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__period_days) -> _WhichOneofReturnType__period_days | None: ...
     @_typing.overload

@@ -1,0 +1,105 @@
+"""activities.csv and dependencies.csv: the schedule with dates, for a scheduling package."""
+
+from collections.abc import Iterator
+from datetime import date
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from stopeplan.api.errors import bad_parameter
+from stopeplan.blockmodel.boxes import meeting_pairs
+from stopeplan.v1 import parameters_pb2 as pb
+from stopeplan.v1.export_pb2 import ExportOptions
+from stopeplan.writers import solids
+from stopeplan.writers.source import ExportSource
+from stopeplan.writers.tables import write_csv
+
+# The rows of the two activities, from 0; FS or SS; the lag in days; the study key behind it.
+Link = tuple[int, int, str, int, str]
+
+
+def write(source: ExportSource, options: ExportOptions, folder: Path) -> list[Path]:
+    rules = source.plan.schedule.parameters
+    table = solids.attributes(source).assign(period=source.stopes["period"])
+    table[["x", "y", "z"]] = solids.corners(source).mean(axis=1)
+    table = table.dropna(subset="period").sort_values("period", kind="stable")
+    stopes = source.stopes.loc[table.index].reset_index(drop=True)
+    period = stopes["period"].to_numpy(np.int64)
+    starts = period_starts(options, rules.periods_per_year or 1, int(period.max(initial=0)))
+    dates = {
+        "id": np.arange(1, len(table) + 1),
+        "name": stopes["stope_id"],
+        "type": "stoping",
+        "start": np.datetime_as_string(starts[period - 1]),
+        "finish": np.datetime_as_string(starts[period] - np.timedelta64(1, "D")),
+        "duration_days": np.diff(starts).astype(np.int64)[period - 1],
+    }
+    activities = pd.DataFrame(dates).join(table.reset_index(drop=True))
+
+    links = pd.DataFrame(
+        [*_neighbours(stopes, rules), *_level_order(stopes, rules, starts)],
+        columns=["predecessor", "successor", "type", "lag_days", "rule"],
+    )
+    # Scheduling packages take one link a pair. Where there are two, the stronger is kept.
+    lag = links["lag_days"] + np.where(links["type"] == "FS", _of(activities, "duration_days", links), 0)
+    links = links.loc[lag.sort_values(ascending=False, kind="stable").index]
+    links = links.drop_duplicates(["predecessor", "successor"]).sort_values(["successor", "predecessor"])
+    links[["predecessor", "successor"]] += 1
+    return [write_csv(activities, folder / "activities.csv"), write_csv(links, folder / "dependencies.csv")]
+
+
+def _of(activities: pd.DataFrame, column: str, links: pd.DataFrame) -> NDArray[np.int64]:
+    return activities[column].to_numpy(np.int64)[links["predecessor"].to_numpy(np.int64)]
+
+
+def period_starts(options: ExportOptions, periods_per_year: int, periods: int) -> NDArray[np.datetime64]:
+    """The first day of each period, and the day after the last."""
+    first = np.datetime64(start_date(options))
+    steps = np.arange(periods + 1)
+    if options.HasField("period_days") or 12 % periods_per_year:
+        days = np.floor(steps * (options.period_days or max(365.25 / periods_per_year, 1)))
+        return np.asarray(first + days.astype("timedelta64[D]"))
+    month = first.astype("datetime64[M]")
+    months = month + steps * (12 // periods_per_year)
+    last_days = (months + 1).astype("datetime64[D]") - 1
+    return np.asarray(np.minimum(months + (first - month), last_days))
+
+
+def start_date(options: ExportOptions) -> date:
+    if not options.HasField("start_date"):
+        return date(date.today().year + 1, 1, 1)
+    try:
+        return date.fromisoformat(options.start_date.strip())
+    except ValueError:
+        problem = f"must be a date such as 2030-07-01, not '{options.start_date}'"
+        raise bad_parameter("options.start_date", problem) from None
+
+
+def _neighbours(stopes: pd.DataFrame, rules: pb.ScheduleParameters) -> Iterator[Link]:
+    """Stopes that may not be open together follow one another. Rows are in order of period."""
+    if rules.adjacency == pb.ADJACENCY_NONE:
+        return
+    pairs, shared_axes = meeting_pairs(*solids.bounds(stopes))
+    if rules.adjacency != pb.ADJACENCY_TOUCH:
+        pairs = pairs[shared_axes >= 2]
+    for earlier, later in np.sort(pairs).tolist():
+        yield earlier, later, "FS", 0, "adjacency"
+
+
+def _level_order(
+    stopes: pd.DataFrame, rules: pb.ScheduleParameters, starts: NDArray[np.datetime64]
+) -> Iterator[Link]:
+    """A level waits for the first stope of the level before it or, in SOL, for its last."""
+    if rules.direction == pb.DIRECTION_ANY:
+        return
+    levels = [rows.index.tolist() for _, rows in stopes.groupby("level")]
+    for before, after in pairwise(levels[::-1] if rules.direction == pb.DIRECTION_DOWN else levels):
+        if rules.method == pb.SCHEDULE_METHOD_LEVELS:
+            yield from ((before[-1], row, "FS", 0, "method") for row in after)
+        else:
+            opens = stopes["period"][before[0]] - 1
+            lag = int((starts[opens + rules.level_delay] - starts[opens]).astype(np.int64))
+            yield from ((before[0], row, "SS", lag, "level_delay" if lag else "direction") for row in after)

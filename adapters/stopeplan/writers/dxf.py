@@ -1,0 +1,52 @@
+"""stopes.dxf: 3DFACE triangles, a layer a stope, coloured by period."""
+
+from pathlib import Path
+
+import numpy as np
+from ezdxf import colors, units
+from ezdxf.filemanagement import new
+
+from stopeplan.v1.export_pb2 import ExportOptions
+from stopeplan.writers import solids
+from stopeplan.writers.colours import ramp
+from stopeplan.writers.source import ExportSource
+from stopeplan.writers.text import distinct_names
+
+# What AutoCAD refuses in a layer's name, and `^`, which DXF takes for the start of a control character.
+_NOT_IN_LAYER = r'[<>/\\":;?*|,=`^\x00-\x1f\x7f-\x9f\u2028\u2029]|^\s|\s$'
+
+
+def write(source: ExportSource, options: ExportOptions, folder: Path) -> list[Path]:
+    drawing = new("R2010", units=units.FT if options.length_unit == "ft" else units.M)
+    space = drawing.modelspace()
+    corners = solids.corners(source, options.length_unit)
+    names = distinct_names(source.stopes["stope_id"], _NOT_IN_LAYER, 255, taken=["Defpoints"])
+    for name, colour, faces in zip(names, _colours(source), corners[:, solids.TRIANGLES], strict=True):
+        # Every drawing has a layer 0, which a stope may be called too.
+        layer = drawing.layers.get(name) if name in drawing.layers else drawing.layers.add(name)
+        layer.color = colour
+        for face in faces.tolist():
+            space.add_3dface(face, dxfattribs={"layer": name, "color": colour})
+    if len(corners):
+        low, high = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+        space.reset_extents(low.tolist(), high.tolist())
+        drawing.set_modelspace_vport(1.1 * float((high - low)[:2].max()), ((low + high)[:2] / 2).tolist())
+    path = folder / "stopes.dxf"
+    drawing.saveas(path)
+    return [path]
+
+
+def _colours(source: ExportSource) -> list[int]:
+    """An indexed colour a stope, as older importers know no other kind. By level without a schedule."""
+    keys = source.stopes["period" if source.scheduled else "level"].fillna(0).to_numpy(np.int64)
+    groups, group_of = np.unique(keys, return_inverse=True)
+    indices = np.arange(10, 250)
+    palette = np.array([colors.aci2rgb(int(index)) for index in indices])
+    uses = np.zeros(len(indices))
+    chosen = []
+    # The ramp's darkest end is lost on a black screen. Each period takes the nearest of the least used.
+    for wanted in ramp(np.linspace(0.15, 1, len(groups))):
+        nearest = np.lexsort([((palette - wanted) ** 2).sum(axis=1), uses])[0]
+        uses[nearest] += 1
+        chosen.append(int(indices[nearest]))
+    return [chosen[group] for group in group_of]

@@ -1,0 +1,27 @@
+"""stopes.obj: a Wavefront object a stope, with z up."""
+
+from pathlib import Path
+
+from stopeplan.v1.export_pb2 import ExportOptions
+from stopeplan.writers import solids
+from stopeplan.writers.source import ExportSource
+from stopeplan.writers.text import distinct_names
+
+# A space ends a name, `#` starts a comment and `\` joins two lines.
+_NOT_IN_NAME = r"[\s#\\\x00-\x1f\x7f]"
+
+
+def write(source: ExportSource, options: ExportOptions, folder: Path) -> list[Path]:
+    names = distinct_names(source.stopes["stope_id"], _NOT_IN_NAME, 255)
+    corners, triangles = (
+        solids.corners(source, options.length_unit).tolist(),
+        (solids.triangles(len(names)) + 1).tolist(),
+    )
+    path = folder / "stopes.obj"
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        file.write(f"# Stopes in world coordinates ({options.length_unit}); z is up.\n")
+        for name, points, faces in zip(names, corners, triangles, strict=True):
+            file.write(f"o {name}\n")
+            file.writelines(f"v {x} {y} {z}\n" for x, y, z in points)
+            file.writelines(f"f {a} {b} {c}\n" for a, b, c in faces)
+    return [path]

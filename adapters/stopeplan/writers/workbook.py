@@ -1,0 +1,47 @@
+"""plan.xlsx: the summary, stopes, periods, levels and parameters, a sheet each."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xlsxwriter
+
+from stopeplan.api.tables import GRADE_PREFIX, level_table, period_table
+from stopeplan.v1.export_pb2 import ExportOptions
+from stopeplan.writers.source import ExportSource
+from stopeplan.writers.summary import parameters, results
+
+_WHOLE = {"tonnes", "milled_tonnes", "value", "discounted_value", "cumulative_npv"}
+
+
+def write(source: ExportSource, options: ExportOptions, folder: Path) -> list[Path]:
+    path = folder / "plan.xlsx"
+    with xlsxwriter.Workbook(path, {"in_memory": True, "nan_inf_to_errors": True}) as book:
+        _sheet(book, "Summary", _settings(results(source.plan)))
+        _sheet(book, "Stopes", source.stopes)
+        _sheet(book, "Periods", period_table(source.plan))
+        _sheet(book, "Levels", level_table(source.plan))
+        _sheet(book, "Parameters", _settings(parameters(source.plan)))
+    return [path]
+
+
+def _settings(table: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame({"key": list(table), "setting": list(table.values())}, dtype=object)
+
+
+def _sheet(book: Any, title: str, table: pd.DataFrame) -> None:
+    sheet = book.add_worksheet(title)
+    heading = book.add_format({"bold": True, "bottom": 1})
+    for column, name in enumerate(table.columns):
+        shown = "#,##0" if name in _WHOLE else "0.000" if name.startswith(GRADE_PREFIX) else "General"
+        style = book.add_format({"num_format": shown} | ({"align": "left"} if name == "setting" else {}))
+        sheet.set_column(column, column, 40 if name in ("key", "setting") else max(len(name) + 4, 14), style)
+        sheet.write_string(0, column, name, heading)
+        for row, cell in enumerate(table[name].tolist(), 1):
+            # write_string never makes a formula or a link, as `write` would.
+            if isinstance(cell, str):
+                sheet.write_string(row, column, cell)
+            elif not pd.isna(cell):
+                sheet.write(row, column, cell)
+    sheet.freeze_panes(1, 1)
+    sheet.autofilter(0, 0, len(table), len(table.columns) - 1)
