@@ -22,7 +22,8 @@ _MODULES: dict[int, str] = {
     pb.EXPORT_FORMAT_BLOCKS_CSV: "blocks_csv",
     pb.EXPORT_FORMAT_BLOCKS_HDF5: "blocks_hdf5",
     pb.EXPORT_FORMAT_ACTIVITIES: "activities",
-    # REPORT
+    pb.EXPORT_FORMAT_REPORT: "report",
+    pb.EXPORT_FORMAT_FIGURE: "report.scene",
 }
 _DEFAULT = (pb.EXPORT_FORMAT_CSV, pb.EXPORT_FORMAT_SUMMARY, pb.EXPORT_FORMAT_DXF, pb.EXPORT_FORMAT_REPORT)
 
@@ -90,5 +91,8 @@ def _write_comparison(
             paths += _write_plan(source, for_each, options, folder / name)
     if pb.EXPORT_FORMAT_CSV in formats:
         paths.append(write_csv(comparison_table(sources), folder / "comparison.csv"))
-    # COMPARE
+    if pb.EXPORT_FORMAT_REPORT in formats:
+        from stopeplan.writers.report import write_comparison
+
+        paths.append(write_comparison(sources, folder))
     return paths

@@ -37,7 +37,7 @@ def corners(source: ExportSource, unit: str = "m") -> NDArray[np.float64]:
 
 def triangles(stopes: int) -> NDArray[np.int64]:
     """[stope, triangle, 3]: places among all stopes' corners, from 0. Neighbours share no corner."""
-    return TRIANGLES + CORNERS * np.arange(stopes, dtype=np.int64)[:, None, None]
+    return np.asarray(TRIANGLES + CORNERS * np.arange(stopes)[:, None, None], np.int64)
 
 
 def attributes(source: ExportSource) -> pd.DataFrame:

@@ -51,6 +51,10 @@ class ExportSource:
         if self.plan.HasField("schedule"):
             by_level = self.plan.schedule.parameters.method == parameters_pb2.SCHEDULE_METHOD_LEVELS
             return "SOL" if by_level else "SOT"
+        return self.layout_method
+
+    @property
+    def layout_method(self) -> str:
         if self.plan.HasField("layout"):
             anywhere = self.plan.layout.parameters.method == parameters_pb2.LAYOUT_METHOD_TOTAL
             return "LOT" if anywhere else "LOL"

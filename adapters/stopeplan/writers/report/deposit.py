@@ -1,0 +1,143 @@
+"""The deposit: its grades, and how much of its ore the stopes take."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stopeplan.api.tables import GRADE_PREFIX
+from stopeplan.blockmodel.grid import Floats, Grid
+from stopeplan.writers import solids
+from stopeplan.writers.report import plotting as plot
+from stopeplan.writers.report.headline import Tile
+from stopeplan.writers.report.numbers import grade_title, percent, rounded, short
+from stopeplan.writers.report.orebody import Orebody
+from stopeplan.writers.report.plotting import Chart
+from stopeplan.writers.source import ExportSource
+
+_BARS, _STEPS_A_BAR = 40, 4
+# The share of tonnes past the end of the grade axis: a few very rich blocks would flatten the rest.
+_TAIL = 0.005
+
+
+@dataclass(frozen=True)
+class Deposit:
+    orebody: Orebody | None
+    tiles: list[Tile]
+    charts: list[Chart]
+
+    @staticmethod
+    def of(source: ExportSource) -> Deposit | None:
+        model = source.model()
+        if model is None:
+            return None
+        tonnes, layout = model.tonnes(), source.plan.layout
+        mined = tonnes * mined_share(model.grid, *solids.bounds(source.stopes))
+        charts = []
+        for metal in layout.economics.metals:
+            content = model.content(metal.column)
+            held = content > 0
+            cutoff = layout.cutoff_grades.get(metal.name)
+            alone = f", if {metal.name} alone paid" if len(layout.economics.metals) > 1 else ""
+            about = f"Rock with no {metal.name} is left out."
+            if cutoff is not None:
+                about += f" The cut-off is {rounded(cutoff, 3)} {metal.grade_unit}{alone}."
+            title = grade_title(source.plan, GRADE_PREFIX + metal.name)
+            cells = content[held] / tonnes[held], tonnes[held], mined[held]
+            charts += _charts(f"{metal.name} grade", title, about, cutoff, *cells)
+        if layout.economics.HasField("value_column"):
+            held = (tonnes > 0) & (model.absent_share() < 1)
+            cells = model.total(layout.economics.value_column)[held] / tonnes[held], tonnes[held], mined[held]
+            about = "The blocks came with their values, so the cut-off is a value of 0."
+            charts += _charts("value a tonne", "Value (currency/t)", about, 0, *cells)
+        if source.ore is None:
+            return Deposit(None, [], charts)
+        ore = source.ore(model)
+        tiles = _tiles(tonnes.sum(where=ore), mined.sum(where=ore), mined.sum(where=~ore))
+        return Deposit(Orebody.of(ore, model.grid), tiles, charts)
+
+
+def mined_share(grid: Grid, low: Floats, high: Floats) -> Floats:
+    """The share of each cell that lies in the boxes."""
+    share = np.zeros(grid.shape)
+    starts, ends = (((at - grid.origin) / grid.block_size).round(6).clip(0, grid.shape) for at in (low, high))
+    for start, end in zip(starts, ends, strict=True):
+        cells = [np.arange(int(start[a]), int(np.ceil(end[a]))) for a in range(3)]
+        x, y, z = (np.minimum(cells[a] + 1, end[a]) - np.maximum(cells[a], start[a]) for a in range(3))
+        share[np.ix_(*cells)] += x[:, None, None] * y[:, None] * z
+    return share
+
+
+def _tiles(ore: float, taken: float, waste: float) -> list[Tile]:
+    def part(amount: float, total: float, of: str) -> str:
+        return f"{percent(amount / total)} of {of}" if total else ""
+
+    left = max(round(ore - taken, 3), 0)
+    return [
+        Tile("Ore in the model", short(ore, "t"), "cells that pay their own costs"),
+        Tile("Ore in stopes", short(taken, "t"), part(taken, ore, "the ore")),
+        Tile("Ore left behind", short(left, "t"), part(left, ore, "the ore")),
+        Tile("Waste in stopes", short(waste, "t"), part(waste, taken + waste, "the tonnes mined")),
+    ]
+
+
+def _charts(
+    name: str, title: str, about: str, cutoff: float | None, grade: Floats, tonnes: Floats, mined: Floats
+) -> list[Chart]:
+    if not len(grade):
+        return []
+    low, top = (
+        min(grade.min(), 0),
+        float(np.quantile(grade, 1 - _TAIL, weights=tonnes, method="inverted_cdf")),
+    )
+    # The axis stretches to show the cut-off, unless that would squeeze the grades into a corner.
+    marked = cutoff if cutoff is not None and cutoff - low <= 4 * (top - low) else None
+    if marked is not None:
+        top = max(top, marked + 0.1 * (marked - low))
+    elif cutoff is not None:
+        about += " It lies past the end of the axis."
+    steps = np.linspace(low, top if top > low else low + 1, _BARS * _STEPS_A_BAR + 1)
+    step_of = np.searchsorted(steps, grade, "right") - 1
+    rock, taken, content = (np.bincount(step_of, w, len(steps)) for w in (tonnes, mined, tonnes * grade))
+
+    def cutoff_line(height: float) -> list[plot.Figure]:
+        if marked is None:
+            return []
+        label = f"Cut-off {rounded(marked, 3)}"
+        return [plot.line(label, [marked] * 2, [0, 1.05 * height], plot.INK, "dash", hoverinfo="name")]
+
+    in_bars, mined_in_bars = (np.add.reduceat(w, np.arange(_BARS) * _STEPS_A_BAR) for w in (rock, taken))
+    divisor, unit = plot.tonnes_scale(in_bars)
+    middles = steps[_STEPS_A_BAR // 2 :: _STEPS_A_BAR]
+    histogram = plot.figure(
+        [
+            plot.bars("In stopes", middles, mined_in_bars / divisor, plot.BLUE),
+            plot.bars("Left behind", middles, (in_bars - mined_in_bars) / divisor, plot.GREY),
+            *cutoff_line(in_bars.max() / divisor),
+        ],
+        plot.axis(plot.text(title), showgrid=False, zeroline=False),
+        plot.amount_axis(f"Tonnes ({unit})"),
+        barmode="stack",
+        bargap=0.08,
+    )
+    above, content_above = (w[::-1].cumsum()[::-1] for w in (rock, content))
+    divisor, unit = plot.tonnes_scale(above)
+    curve = plot.figure(
+        [
+            plot.line("Tonnes (left)", steps, above / divisor, plot.BLUE),
+            plot.line(
+                "Mean (right)", steps, content_above / np.where(above, above, np.nan), plot.RED, yaxis="y2"
+            ),
+            *cutoff_line(above[0] / divisor),
+        ],
+        plot.axis(f"Cut-off: {plot.text(title)}", zeroline=False),
+        plot.amount_axis(f"Tonnes above cut-off ({unit})"),
+        yaxis2=plot.right_axis(f"Mean {plot.text(title, 32)}"),
+        hovermode="x unified",
+    )
+    tail = " The last bar holds all that is richer." if grade.max() > steps[-1] else ""
+    return [
+        Chart(f"Tonnes by {name}", histogram, about + tail),
+        Chart(f"Grade-tonnage curve: {name}", curve, "Tonnes at or above each cut-off, and their mean."),
+    ]

@@ -1,0 +1,86 @@
+"""Numbers as the report spells them."""
+
+import math
+from collections.abc import Iterable
+from itertools import groupby
+
+from stopeplan.api.tables import GRADE_PREFIX
+from stopeplan.api.units import GRAMS, GRAMS_PER_TONNE
+from stopeplan.v1.parameters_pb2 import Metal
+from stopeplan.v1.plan_pb2 import Plan
+
+# A stope list gives grades without saying what they are in.
+LISTED_UNIT = "unit as listed"
+
+
+def whole(number: float) -> str:
+    return f"{round(number):,}"
+
+
+def rounded(number: float, digits: int = 4) -> str:
+    """To `digits` significant figures, never dropping a digit before the point."""
+    places = digits - 1 - math.floor(math.log10(abs(number))) if number else 0
+    return f"{number:,.{min(max(places, 0), 12)}f}"
+
+
+def given(number: float) -> str:
+    """A number that somebody typed."""
+    return f"{number:,.10g}"
+
+
+def thousands(largest: float) -> tuple[float, str]:
+    """What to divide by, and its prefix."""
+    return (1e6, "M") if abs(largest) >= 2e6 else (1e3, "k") if abs(largest) >= 2e4 else (1, "")
+
+
+def short(number: float, unit: str = "") -> str:
+    """Such as `48.21 Mt`, or `1,148 M` for money."""
+    divisor, prefix = thousands(number)
+    space = " " if unit in ("lb", "ton") else ""
+    return f"{rounded(number / divisor)} {(prefix + space + unit).strip()}".strip()
+
+
+def percent(share: float) -> str:
+    return f"{share:.1%}"
+
+
+def gap_percent(gap: float) -> str:
+    """Rounded up, so that it never claims more than was proven."""
+    if gap < 1e-12:
+        return "0%"
+    step = 10.0 ** min(max(math.floor(math.log10(100 * gap)) - 1, -4), 0)
+    return f"{math.ceil(100 * gap / step - 1e-9) * step:,.10g}%"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def runs(numbers: Iterable[int]) -> str:
+    """Such as `1 to 4, 7`."""
+    groups = [[n for _, n in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    return ", ".join(f"{g[0]} to {g[-1]}" if len(g) > 2 else ", ".join(map(str, g)) for g in groups)
+
+
+def metal_of(plan: Plan, name: str) -> Metal | None:
+    return next((metal for metal in plan.layout.economics.metals if metal.name == name), None)
+
+
+def grade_unit(plan: Plan, name: str) -> str:
+    metal = metal_of(plan, name)
+    return metal.grade_unit if metal else LISTED_UNIT
+
+
+def grade_title(plan: Plan, column: str) -> str:
+    name = column.removeprefix(GRADE_PREFIX)
+    return f"{name} grade ({grade_unit(plan, name)})"
+
+
+def metal_amount(metal: Metal, content: float) -> str:
+    """Tonnes times grade, in the unit that the metal is priced in; metric amounts in the handiest of theirs."""
+    grams = content * GRAMS_PER_TONNE[metal.grade_unit]
+    if metal.price_unit not in ("g", "kg", "t"):
+        return short(grams / GRAMS[metal.price_unit], metal.price_unit)
+    return (
+        short(grams / GRAMS["t"], "t") if grams >= 10 * GRAMS["t"] else f"{rounded(grams / GRAMS['kg'])} kg"
+    )

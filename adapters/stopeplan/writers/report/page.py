@@ -1,0 +1,142 @@
+"""Gathers the report's parts, and fills the templates."""
+
+import base64
+import gzip
+import json
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from stopeplan.api import VERSION
+from stopeplan.api.tables import BOUNDS, level_table, period_table
+from stopeplan.v1.export_pb2 import ExportOptions
+from stopeplan.writers.colours import RAMP
+from stopeplan.writers.report import headline, numbers, production, scenarios
+from stopeplan.writers.report.deposit import Deposit
+from stopeplan.writers.report.drawings import ORE, Drawings
+from stopeplan.writers.report.limits import limits
+from stopeplan.writers.report.scene import Scene
+from stopeplan.writers.report.tables import settings, table
+from stopeplan.writers.source import ExportSource
+from stopeplan.writers.summary import parameters, summary
+
+
+def write(source: ExportSource, options: ExportOptions, folder: Path) -> list[Path]:
+    return [_render("plan.html", folder, name=headline.file_name(source.plan), plan=_plan(source))]
+
+
+def write_comparison(sources: Sequence[ExportSource], folder: Path) -> Path:
+    """Methods are followed by the best plan in full. A sweep has no best: a higher price is not a choice."""
+    sweep = any(source.varied for source in sources)
+    shown = None if sweep else scenarios.best(sources)
+    noticed: dict[str, list[str]] = {}
+    for source in sources:
+        for notice in headline.notices(source.plan):
+            noticed.setdefault(notice, []).append(source.title)
+    plans = [source.plan for source in sources if not source.error]
+    return _render(
+        "comparison.html",
+        folder,
+        name=", ".join(dict.fromkeys(filter(None, map(headline.file_name, plans)))),
+        sweep=sweep,
+        groups=scenarios.groups(sources),
+        notices=[
+            notice if len(titles) == len(plans) else f"{'; '.join(titles)}: {notice}"
+            for notice, titles in noticed.items()
+        ],
+        shared=settings(_shared([parameters(plan) for plan in plans])),
+        plan=_plan(shown) if shown else None,
+    )
+
+
+def _shared(tables: list[dict[str, Any]]) -> dict[str, Any]:
+    first = tables[0] if tables else {}
+    return {key: setting for key, setting in first.items() if all(t.get(key) == setting for t in tables)}
+
+
+def _plan(source: ExportSource) -> dict[str, Any]:
+    plan, deposit = source.plan, Deposit.of(source)
+    orebody = deposit.orebody if deposit else None
+    rules = limits(source) if plan.HasField("schedule") and plan.stopes else []
+    periods = period_table(plan)
+    stopes = source.stopes
+    if stopes["milled_tonnes"].equals(stopes["tonnes"]):
+        stopes = stopes.drop(columns="milled_tonnes")
+    first = ["stope_id", "level", "period"]
+    columns = [*first, *(name for name in stopes if name not in (*first, *BOUNDS)), *BOUNDS]
+    mined = periods[["stopes", "tonnes", "discounted_value"]].cumsum().itertuples(index=False)
+    return {
+        "title": source.title,
+        "subtitle": headline.subtitle(source),
+        "summary": summary(plan),
+        "tiles": headline.tiles(source),
+        "proofs": headline.proofs(source),
+        "notices": headline.notices(plan),
+        "scene": Scene(source, orebody) if plan.stopes or orebody else None,
+        "progress": [
+            f"{numbers.counted(count, 'stope')}, {numbers.short(tonnes, 't')}, NPV {numbers.short(npv)}"
+            for count, tonnes, npv in (mined if source.scheduled else ())
+        ],
+        "drawings": Drawings(source, orebody) if plan.stopes else None,
+        "deposit": deposit,
+        "orebody": orebody is not None,
+        "scheduled": source.scheduled,
+        "production": production.charts(source, rules) if source.scheduled else [],
+        "limits": rules,
+        "tables": {
+            "Levels": table(level_table(plan), plan),
+            "Periods": table(periods, plan),
+            "Stopes": table(stopes[columns], plan),
+        },
+        "parameters": settings(parameters(plan)),
+    }
+
+
+def _render(template: str, folder: Path, **parts: Any) -> Path:
+    data: list[Any] = []
+
+    def keep(item: Any) -> int:
+        """Sets data aside for the page's script, and gives its number."""
+        data.append(item)
+        return len(data) - 1
+
+    def packed() -> str:
+        """Figures repeat themselves and shrink tenfold; and in base64, no name can end the script."""
+        text = json.dumps(data, allow_nan=False, separators=(",", ":"))
+        return base64.b64encode(gzip.compress(text.encode(), 4, mtime=0)).decode()
+
+    path = folder / "report.html"
+    page = _templates().get_template(template).render(keep=keep, packed=packed, **parts)
+    path.write_text(page, encoding="utf-8", newline="\n")
+    return path
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    from plotly.offline import get_plotlyjs
+
+    def asset(name: str) -> Markup:
+        return Markup((files(__package__) / "templates" / name).read_text(encoding="utf-8"))
+
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    for spell in (numbers.whole, numbers.given, numbers.gap_percent, numbers.counted, numbers.runs):
+        templates.filters[spell.__name__] = spell
+    templates.globals |= {
+        "asset": asset,
+        "plotly": Markup(get_plotlyjs()),
+        "ramp": ", ".join(RAMP),
+        "ore_colour": ORE,
+        "version": VERSION,
+    }
+    return templates

@@ -1,0 +1,215 @@
+"""Several jobs on one page: methods against each other, or the scenarios of a sweep."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stopeplan.api.tables import GRADE_PREFIX, period_table
+from stopeplan.writers.comparison import comparison_table
+from stopeplan.writers.report import plotting as plot
+from stopeplan.writers.report.headline import METHODS
+from stopeplan.writers.report.numbers import gap_percent, rounded, short
+from stopeplan.writers.report.plotting import Chart
+from stopeplan.writers.report.production import period_axis
+from stopeplan.writers.report.tables import Table, table
+from stopeplan.writers.source import ExportSource
+
+# Lines differ in dash and marker as well as in colour.
+_COLOURS = (plot.BLUE, plot.ORANGE, plot.GREEN, plot.PINK, plot.SKY, plot.RED, plot.INK)
+_DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "triangle-down")
+
+
+@dataclass(frozen=True)
+class Group:
+    """Jobs that can be set against each other. `failures` pairs a label with why it has no plan."""
+
+    title: str
+    about: str
+    verdict: str
+    failures: list[tuple[str, str]]
+    table: Table
+    measures: list[Chart] = field(default_factory=list)
+    charts: list[Chart] = field(default_factory=list)
+
+
+def groups(sources: Sequence[ExportSource]) -> list[Group]:
+    rows = comparison_table(sources)
+    rows["objective"] = rows["npv"].where([_is_schedule(source) for source in sources], rows["value"])
+    if any(source.varied for source in sources):
+        return [_sweep(sources, rows)]
+    scheduled = np.array([_is_schedule(source) for source in sources])
+    parts = (("Layouts", "value", rows[~scheduled]), ("Schedules", "NPV", rows[scheduled]))
+    return [_methods(title, objective, sources, part) for title, objective, part in parts if len(part)]
+
+
+def best(sources: Sequence[ExportSource]) -> ExportSource | None:
+    """The schedule of greatest NPV, or else the layout of greatest value."""
+    plans = [source for source in sources if source.plan.stopes]
+    return max(plans, key=lambda s: (s.scheduled, s.plan.schedule.npv, s.plan.layout.value), default=None)
+
+
+def _is_schedule(source: ExportSource) -> bool:
+    return (source.method or source.label) in ("SOT", "SOL")
+
+
+def _failures(rows: pd.DataFrame) -> list[tuple[str, str]]:
+    without = rows[rows["objective"].isna()].fillna({"explanation": ""})
+    return list(zip(without["label"] + " (" + without["status"] + ")", without["explanation"], strict=True))
+
+
+def _table(sources: Sequence[ExportSource], rows: pd.DataFrame, first: list[str], last: list[str]) -> Table:
+    grades = [name for name in rows.columns if name.startswith(GRADE_PREFIX)]
+    shown = [*first, "status", "npv", "value", "tonnes", *grades, "stopes", "periods", "bound", "gap", *last]
+    plan = next((source.plan for source in sources if not source.error), sources[0].plan)
+    return table(rows[[*shown, "seconds"]], plan)
+
+
+def _methods(title: str, objective: str, sources: Sequence[ExportSource], rows: pd.DataFrame) -> Group:
+    methods = dict.fromkeys(sources[index].method or sources[index].label for index in rows.index)
+    about = " ".join(f"{method}: {METHODS[method]}." for method in methods if method in METHODS)
+    found = rows.dropna(subset="objective")
+    colours = [colour for colour, _ in zip(cycle(_COLOURS), found.index)]
+    money, tonnes = plot.money_scale(found["objective"]), plot.tonnes_scale(found["tonnes"])
+    measures = [
+        _measure(name, unit, found["label"], numbers.to_numpy(float, na_value=np.nan) / divisor, colours)
+        for name, numbers, (divisor, unit) in (
+            (objective[0].upper() + objective[1:], found["objective"], money),
+            ("Tonnes", found["tonnes"], tonnes),
+            ("Stopes", found["stopes"], (1, "count")),
+            ("Gap", found["gap"], (0.01, "%")),
+            ("Time", found["seconds"], (1, "s")),
+        )
+        if len(found) > 1
+    ]
+    schedules = [sources[index] for index in found.index if sources[index].scheduled]
+    return Group(
+        f"{title}: {' against '.join(rows['label'])}" if len(rows) == 2 else title,
+        about,
+        _verdict(objective, found),
+        _failures(rows),
+        _table(sources, rows, ["label"], []),
+        measures,
+        _by_period(schedules) if len(schedules) > 1 else [],
+    )
+
+
+def _verdict(objective: str, rows: pd.DataFrame) -> str:
+    if len(rows) < 2:
+        return ""
+    top, second = rows.sort_values("objective", ascending=False, kind="stable").iloc[:2].to_dict("records")
+    lead = top["objective"] - second["objective"]
+    if lead <= 1e-9 * abs(top["objective"]):
+        return f"{top['label']} and {second['label']} found the same {objective}."
+    share = f" ({rounded(100 * lead / second['objective'], 2)}%)" if second["objective"] > 0 else ""
+    verdict = f"{top['label']} gives {short(lead)}{share} more {objective} than {second['label']}."
+    if second["bound"] < top["objective"]:
+        return f"{verdict} That it leads is proven: its plan is above the bound for {second['label']}."
+    return f"{verdict} The lead is not proven: a longer search for {second['label']} might close it."
+
+
+def _measure(name: str, unit: str, labels: pd.Series, numbers: Any, colours: list[str]) -> Chart:
+    def spell(number: float) -> str:
+        if name == "Gap":
+            return gap_percent(number / 100)
+        return f"{number:,.0f}" if name == "Stopes" else rounded(number, 2 if name == "Time" else 4)
+
+    places = list(range(len(labels)))
+    texts = ["" if np.isnan(number) else spell(number) for number in numbers]
+    trace = plot.bars(name, places, numbers, "", text=texts, textposition="outside", cliponaxis=False)
+    trace |= {"marker": {"color": colours}, "hoverinfo": "skip"}
+    names = plot.axis(
+        "", tickvals=places, ticktext=[plot.text(label, 14) for label in labels], zeroline=False
+    )
+    amounts = plot.amount_axis(f"{name} ({unit})", nticks=5)
+    if not np.nan_to_num(numbers).any():
+        amounts["range"] = [0, 1]
+    margin = {"l": 44, "r": 4, "t": 20, "b": 24}
+    return Chart(name, plot.figure([trace], names | {"showgrid": False}, amounts, margin=margin), height=180)
+
+
+def _by_period(sources: list[ExportSource]) -> list[Chart]:
+    tables = [period_table(source.plan) for source in sources]
+    charts = []
+    for title, column, scale in (
+        ("Cumulative NPV", "cumulative_npv", plot.money_scale),
+        ("Tonnes mined", "tonnes", plot.tonnes_scale),
+    ):
+        divisor, unit = scale(pd.concat(periods[column] for periods in tables))
+        traces = [
+            plot.line(plot.text(source.title), periods["period"], periods[column] / divisor, colour, dash)
+            for source, periods, colour, dash in zip(sources, tables, cycle(_COLOURS), cycle(_DASHES))
+        ]
+        axes = period_axis(max(map(len, tables))), plot.amount_axis(f"{title} ({unit})")
+        charts.append(Chart(f"{title} by period", plot.figure(traces, *axes, hovermode="x unified")))
+    return charts
+
+
+def _sweep(sources: Sequence[ExportSource], rows: pd.DataFrame) -> Group:
+    keys = list(dict.fromkeys(setting.key for source in sources for setting in source.varied))
+    scheduled = any(map(_is_schedule, sources))
+    objective = "NPV" if scheduled else "Value"
+    rows["objective"] = rows["npv" if scheduled else "value"]
+    planned = rows["objective"].notna()
+    charts = []
+    if planned.any():
+        note = "A whisker runs up to the bound, where the gap is wide enough to see."
+        note += "" if planned.all() else " A scenario with no plan has no point."
+        worth = _curves(rows, keys, objective, rows["objective"], plot.money_scale, rows["bound"])
+        tonnes = _curves(rows, keys, "Tonnes", rows["tonnes"].where(planned), plot.tonnes_scale)
+        charts = [Chart(objective, worth, note, height=360), Chart("Tonnes mined", tonnes, height=360)]
+    about = "Each bound and gap holds for that scenario's own method, stopes and limits."
+    shown = _table(sources, rows, keys, ["layout_gap"] if scheduled else [])
+    return Group(
+        f"{objective} against {' and '.join(keys)}", about, "", _failures(rows), shown, charts=charts
+    )
+
+
+def _curves(
+    rows: pd.DataFrame,
+    keys: list[str],
+    name: str,
+    amounts: pd.Series,
+    scale: Any,
+    bounds: pd.Series | None = None,
+) -> plot.Figure:
+    """The first key along the axis, and a line for each setting of the others."""
+    settings = rows[keys].fillna("").map(lambda setting: setting.strip('"'))
+    first = settings[keys[0]]
+    at = pd.to_numeric(first.str.replace("_", ""), errors="coerce").astype(float)
+    numeric = bool(np.isfinite(at).all())
+    if not numeric:
+        at = pd.Series(pd.factorize(first)[0], rows.index)
+    across = plot.axis(plot.text(keys[0]), zeroline=False)
+    if not numeric or at.nunique() <= 8:
+        across["tickvals"] = plot.values(at.unique())
+    if not numeric:
+        across["ticktext"] = [plot.text(setting, 20) for setting in first.unique()]
+    room = 0.08 * (at.max() - at.min()) or 1
+    across["range"] = [float(at.min() - room), float(at.max() + room)]
+    divisor, unit = scale(amounts)
+    lines = settings[keys[1:]].agg(", ".join, axis="columns") if keys[1:] else pd.Series("", rows.index)
+    traces = []
+    for setting, colour, dash, symbol in zip(
+        lines.unique(), cycle(_COLOURS), cycle(_DASHES), cycle(_SYMBOLS)
+    ):
+        order = at[lines == setting].sort_values(kind="stable").index
+        trace = plot.line(plot.text(setting), at[order], amounts[order] / divisor, colour, dash)
+        trace |= {"mode": "lines+markers", "marker": {"symbol": symbol, "size": 8}, "hoverinfo": "y+text"}
+        trace["hovertext"] = [plot.text(label, 80) for label in rows["label"][order]]
+        if bounds is not None:
+            above = plot.values((bounds - amounts)[order] / divisor)
+            trace["error_y"] = {
+                "array": above,
+                "arrayminus": [0] * len(above),
+                "symmetric": False,
+                "width": 0,
+            }
+        traces.append(trace)
+    figure = plot.figure(traces, across, plot.amount_axis(f"{name} ({unit})"), showlegend=len(keys) > 1)
+    figure["layout"]["legend"]["title"] = {"text": plot.text(", ".join(keys[1:])), "side": "top"}
+    return figure

@@ -1,0 +1,201 @@
+"""The 3-D view, for the report and for figure.json."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stopeplan.blockmodel.grid import Floats
+from stopeplan.v1.export_pb2 import ExportOptions
+from stopeplan.writers import solids
+from stopeplan.writers.colours import RAMP
+from stopeplan.writers.report import plotting as plot
+from stopeplan.writers.report.orebody import Orebody
+from stopeplan.writers.report.stopes import Colouring, colourings, hover_texts, round_step
+from stopeplan.writers.source import ExportSource
+
+# One stroke along all twelve edges of a stope.
+_OUTLINE = [0, 1, 2, 3, 0, 4, 5, 1, 5, 6, 2, 6, 7, 3, 7, 4]
+_LIGHTING = {"ambient": 0.72, "diffuse": 0.42, "specular": 0, "fresnel": 0, "facenormalsepsilon": 0}
+# A notebook's slider shows and hides whole traces, so a long schedule moves several periods a step.
+_NOTEBOOK_STEPS = 60
+
+
+def write(source: ExportSource, options: ExportOptions, folder: Path) -> list[Path]:
+    model = source.model() if source.ore else None
+    orebody = Orebody.of(source.ore(model), model.grid) if model and source.ore else None
+    path = folder / "figure.json"
+    path.write_text(json.dumps(Scene(source, orebody).for_notebook(), allow_nan=False), encoding="utf-8")
+    return [path]
+
+
+class Scene:
+    def __init__(self, source: ExportSource, orebody: Orebody | None) -> None:
+        self.corners = solids.corners(source)
+        self.hover = hover_texts(source)
+        self.colourings = colourings(source) if self.hover else []
+        self.period = source.stopes["period"].fillna(0).to_numpy(np.int64)
+        self.skin, self.skin_faces = orebody.shell() if orebody else (np.empty((0, 3)), np.empty((0, 3), int))
+        self.skin = solids.frame_of(source).to_world(self.skin)
+        points = np.concatenate([self.corners.reshape(-1, 3), self.skin])
+        self.points = points if len(points) else np.array([[0.0] * 3, [1.0] * 3])
+
+    def for_page(self) -> dict[str, Any]:
+        """One mesh in order of period, which the page cuts short after `mined[period]` stopes.
+
+        WebGL keeps seven digits, too few for a northing, so the mine is drawn about its own corner.
+        """
+        order = np.argsort(self.period, kind="stable")
+        shift = self.points.min(axis=0).round()
+        stopes = self._stopes(order, shift) if len(order) else []
+        return {
+            "figure": {
+                "data": [*stopes, *self._orebody(shift, hoverinfo="skip")],
+                "layout": self._layout(shift),
+            },
+            "mined": np.bincount(self.period).cumsum().tolist(),
+            "colourings": [
+                {"numbers": _by_corner(colouring, order), "coloraxis": _colour_axis(colouring)}
+                for colouring in self.colourings
+            ],
+        }
+
+    def for_notebook(self) -> plot.Figure:
+        """In world coordinates, so that other traces can be added, with Plotly's own slider and menu."""
+        shift, last = np.zeros(3), int(self.period.max(initial=0))
+        ends = np.unique(np.linspace(0, last, _NOTEBOOK_STEPS + 1).round()).astype(int)
+        step_of = np.searchsorted(ends, self.period)
+        steps = np.unique(step_of)
+        groups = [np.flatnonzero(step_of == step) for step in steps]
+        traces = [trace for rows in groups for trace in self._stopes(rows, shift)]
+        layout = self._layout(shift) | {"height": 640, "showlegend": bool(len(self.skin))}
+        meshes = list(range(0, len(traces), 2))
+        buttons = [
+            {
+                "label": plot.text(colouring.name),
+                "method": "update",
+                "args": [
+                    {"intensity": [_by_corner(colouring, rows) for rows in groups]},
+                    {"coloraxis": _colour_axis(colouring)},
+                    meshes,
+                ],
+            }
+            for colouring in self.colourings
+        ]
+        layout["updatemenus"] = [{"buttons": buttons, "x": 0, "xanchor": "left", "y": 1, "yanchor": "top"}]
+        if last:
+            stops = [
+                {
+                    "label": str(end),
+                    "method": "restyle",
+                    "args": [{"visible": (steps <= step).repeat(2).tolist()}, list(range(len(traces)))],
+                }
+                for step, end in enumerate(ends)
+            ]
+            shown = {"prefix": "Mined by the end of period "}
+            layout["sliders"] = [{"steps": stops, "active": len(stops) - 1, "currentvalue": shown}]
+        hint = "Orebody: click it in the legend to reach the stopes inside<extra></extra>"
+        return {
+            "data": [*traces, *self._orebody(shift, hovertemplate=hint, showlegend=True)],
+            "layout": layout,
+        }
+
+    def _stopes(self, rows: NDArray[np.intp], shift: Floats) -> list[dict[str, Any]]:
+        """Their faces, and their edges."""
+        corners = self.corners[rows] - shift
+        faces = _mesh("Stopes", corners.reshape(-1, 3), solids.triangles(len(rows)).reshape(-1, 3)) | {
+            "intensity": _by_corner(self.colourings[0], rows),
+            "coloraxis": "coloraxis",
+            "text": [self.hover[row] for row in rows.repeat(solids.CORNERS)],
+            "hoverinfo": "text",
+            "flatshading": True,
+        }
+        strokes = np.concatenate([corners[:, _OUTLINE], np.full((len(rows), 1, 3), np.nan)], axis=1)
+        edges = {
+            "type": "scatter3d",
+            "name": "Edges",
+            "mode": "lines",
+            **_coordinates(strokes.reshape(-1, 3)),
+            "line": {"color": plot.INK, "width": 1.5 if len(self.hover) < 400 else 1},
+            "hoverinfo": "skip",
+            "showlegend": False,
+        }
+        return [faces, edges]
+
+    def _orebody(self, shift: Floats, **settings: Any) -> list[dict[str, Any]]:
+        if not len(self.skin):
+            return []
+        mesh = _mesh("Orebody", (self.skin - shift).round(1), self.skin_faces)
+        return [mesh | {"color": "#9a8f82", "opacity": 0.2, **settings}]
+
+    def _layout(self, shift: Floats) -> dict[str, Any]:
+        low, high = self.points.min(axis=0), self.points.max(axis=0)
+        room = 0.03 * (high - low).max()
+        low, high = low - room, high + room
+        sides = (high - low) / np.linalg.norm(high - low)
+        scene: dict[str, Any] = {
+            "aspectmode": "manual",
+            "aspectratio": dict(zip("xyz", (1.7 * sides).tolist(), strict=True)),
+            "camera": {"eye": self._eye(sides), "center": {"x": 0, "y": 0, "z": -0.1}},
+        }
+        for a, title in enumerate(["Easting (m)", "Northing (m)", "Elevation (m)"]):
+            # Steps follow the whole mine's size, so that a short axis is not crowded.
+            step = min(round_step((high - low).max() / 6), round_step((high[a] - low[a]) / 2))
+            ticks = np.arange(np.ceil(low[a] / step), high[a] / step) * step
+            scene["xyz"[a] + "axis"] = {
+                "title": {"text": title, "font": {"size": 12}},
+                "range": [low[a] - shift[a], high[a] - shift[a]],
+                "tickvals": (ticks - shift[a]).tolist(),
+                "ticktext": [f"{tick + 0:.10g}" for tick in ticks],
+                "tickfont": {"size": 11},
+                "gridcolor": "#d5d9de",
+                "showbackground": False,
+                "zeroline": False,
+                "showspikes": False,
+            }
+        return {
+            "font": plot.FONT,
+            "margin": {"l": 0, "r": 0, "t": 0, "b": 0},
+            "scene": scene,
+            "showlegend": False,
+            "legend": {"x": 0, "y": 0.9},
+            "hoverlabel": {"bgcolor": "white", "bordercolor": plot.INK, "align": "left", "font": plot.FONT},
+            "coloraxis": _colour_axis(self.colourings[0]) if self.colourings else {},
+        }
+
+    def _eye(self, sides: Floats) -> dict[str, float]:
+        """Obliquely across strike, and from higher up the flatter the mine is."""
+        along = np.linalg.eigh(np.cov(self.points[:, :2].T))[1][:, 1]
+        along = along * np.sign(along[np.abs(along).argmax()])
+        bearing = np.arctan2(along[1], along[0]) - np.radians(58)
+        rise = np.radians(np.interp(sides[2], [0.15, 0.6], [36, 18]))
+        eye = 2.55 * np.array([np.cos(bearing) * np.cos(rise), np.sin(bearing) * np.cos(rise), np.sin(rise)])
+        return dict(zip("xyz", eye.tolist(), strict=True))
+
+
+def _coordinates(points: Floats) -> dict[str, list[Any]]:
+    return {name: plot.values(along, 3) for name, along in zip("xyz", points.T, strict=True)}
+
+
+def _mesh(name: str, points: Floats, faces: NDArray[np.integer]) -> dict[str, Any]:
+    indices = dict(zip("ijk", faces.T.tolist(), strict=True))
+    return {"type": "mesh3d", "name": name, **_coordinates(points), **indices, "lighting": _LIGHTING}
+
+
+def _by_corner(colouring: Colouring, rows: NDArray[np.intp]) -> list[Any]:
+    return plot.values(np.nan_to_num(colouring.numbers[rows], nan=colouring.range[0]).repeat(solids.CORNERS))
+
+
+def _colour_axis(colouring: Colouring) -> dict[str, Any]:
+    low, high = colouring.range
+    bar = {
+        "title": {"text": plot.text(colouring.title), "side": "right"},
+        "tickvals": colouring.ticks,
+        "tickformat": ",.6~r",
+        "thickness": 12,
+        "len": 0.6,
+        "outlinewidth": 0,
+    }
+    return {"cmin": low, "cmax": high, "colorscale": plot.colourscale(RAMP), "colorbar": bar}

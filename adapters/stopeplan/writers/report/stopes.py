@@ -1,0 +1,80 @@
+"""How the 3-D view and the drawings colour stopes, and what they say of one on hover."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stopeplan.api.tables import GRADE_PREFIX, metal_names
+from stopeplan.blockmodel.grid import Floats
+from stopeplan.writers import solids
+from stopeplan.writers.report import plotting as plot
+from stopeplan.writers.report.numbers import grade_title, metal_of, rounded, whole
+from stopeplan.writers.source import ExportSource
+
+
+@dataclass(frozen=True)
+class Colouring:
+    """A number a stope. `counts` marks whole numbers, such as periods."""
+
+    name: str
+    title: str
+    numbers: Floats
+    counts: bool = False
+
+    @property
+    def range(self) -> tuple[float, float]:
+        low, high = float(np.nanmin(self.numbers)), float(np.nanmax(self.numbers))
+        return (low, high) if high > low else (low - 1, high + 1)
+
+    @property
+    def ticks(self) -> list[float]:
+        low, high = float(np.nanmin(self.numbers)), float(np.nanmax(self.numbers))
+        if self.counts and high - low < 8:
+            return np.arange(low, high + 1).tolist()
+        step = round_step((high - low) / 5) if high > low else 0
+        return (np.arange(np.ceil(low / step), high / step + 1e-9) * step).tolist() if step else [low]
+
+
+def round_step(least: float) -> float:
+    """1, 2 or 5 times a power of ten."""
+    power = 10.0 ** np.floor(np.log10(least))
+    return float(next(power * times for times in (1, 2, 5, 10) if power * times >= least * (1 - 1e-9)))
+
+
+def colourings(source: ExportSource) -> list[Colouring]:
+    """Period where there is a schedule, then level, each grade, and value."""
+
+    def column(name: str) -> Floats:
+        return source.stopes[name].to_numpy(float, na_value=np.nan)
+
+    found = [Colouring("Period", "Period", column("period"), counts=True)] if source.scheduled else []
+    found.append(Colouring("Level", "Level", column("level"), counts=True))
+    for name in metal_names(source.plan):
+        if not np.isnan(grades := column(GRADE_PREFIX + name)).all():
+            found.append(Colouring(f"{name} grade", grade_title(source.plan, GRADE_PREFIX + name), grades))
+    divisor, unit = plot.money_scale(column("value"))
+    return [*found, Colouring("Value", f"Value ({unit})", column("value") / divisor)]
+
+
+def hover_texts(source: ExportSource) -> list[str]:
+    metals = [
+        (name, plot.text(name), metal.grade_unit if (metal := metal_of(source.plan, name)) else "")
+        for name in metal_names(source.plan)
+    ]
+    centres = solids.corners(source).mean(axis=1).tolist()
+    texts = []
+    for stope, (east, north, elevation) in zip(source.plan.stopes, centres, strict=True):
+        lines = [
+            f"<b>{plot.text(stope.stope_id)}</b>",
+            f"Level {stope.level}" + (f", period {stope.period}" if stope.HasField("period") else ""),
+            f"{whole(stope.tonnes)} t",
+            *(
+                f"{shown} {rounded(stope.grades[name])} {unit}"
+                for name, shown, unit in metals
+                if name in stope.grades
+            ),
+            f"Value {whole(stope.value)}",
+            f"Centre {east:.0f} E, {north:.0f} N, {elevation:.0f} m",
+        ]
+        texts.append("<br>".join(lines))
+    return texts
