@@ -1,0 +1,93 @@
+"""The parts of one replica, put together."""
+
+import threading
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from stopeplan.api.errors import UnavailableError
+from stopeplan.jobs import migrations, tables
+from stopeplan.jobs.channel import Kind
+from stopeplan.jobs.claims import Claims
+from stopeplan.jobs.database import Database
+from stopeplan.jobs.janitor import Janitor
+from stopeplan.jobs.lease import Lease
+from stopeplan.jobs.pool import Pool
+from stopeplan.jobs.process import WorkerLost
+from stopeplan.jobs.queues import Queues
+from stopeplan.jobs.runner import Runner
+from stopeplan.jobs.scratch import Scratch
+from stopeplan.jobs.store import JobStore
+from stopeplan.jobs.uploads import UploadStore
+from stopeplan.jobs.worker import Task
+from stopeplan.readers.limits import Limits
+
+_TICK_SECONDS = 0.1
+_HAND_ON_SECONDS = 5
+
+
+class Engine:
+    def __init__(
+        self, database: Database, pool: Pool, scratch: Scratch, limits: Limits, max_queued: int
+    ) -> None:
+        self.scratch, self.limits = scratch, limits
+        self._database, self._pool = database, pool
+        self._hand_on = threading.Event()
+        if database.temporary:
+            tables.metadata.create_all(database.engine)
+        else:
+            migrations.upgrade(database)
+        self._queues = Queues(database)
+        self.uploads = UploadStore(database)
+        self.jobs = JobStore(database, self._queues, max_queued)
+        self.claims = Claims(database, self._queues)
+
+    def start(self, kinds: Collection[str], slots: int, lease_seconds: float, keep_seconds: float) -> None:
+        """Joins the service, and solves up to `slots` jobs of these kinds at once."""
+        self.lease = Lease(self._database, slots if kinds else 0, lease_seconds)
+        self._runner = Runner(
+            self.claims,
+            self.uploads,
+            self._queues,
+            self.lease,
+            self._pool,
+            self.scratch,
+            self.limits,
+            self._hand_on,
+        )
+        self._queues.listen(
+            self.lease.name, kinds, max(self.lease.alive().values(), default=slots), self._runner.run
+        )
+        stores = self.jobs, self.uploads
+        self._janitor = Janitor(self._database, self._queues, self.lease, self.claims, stores, keep_seconds)
+
+    def perform(self, task: Task, folder: Path, check: Callable[[], None], tenant: str) -> Any:
+        """Reads or exports in a worker process. It is killed as soon as `check` raises."""
+        with suppress(WorkerLost):  # perhaps through no fault of this task
+            return self._perform(task, folder, check, tenant)
+        return self._perform(task, folder, check, tenant)
+
+    def drain(self, seconds: float) -> None:
+        """Takes no more jobs. Those under way get `seconds` to finish, and are then handed on."""
+        self._janitor.end()
+        self._runner.draining.set()
+        deadline = threading.Timer(seconds, self.hand_on)
+        deadline.start()
+        self._queues.close(seconds + _HAND_ON_SECONDS)
+        deadline.cancel()
+        with suppress(UnavailableError):
+            self.lease.end()
+
+    def hand_on(self) -> None:
+        self._hand_on.set()
+
+    def _perform(self, task: Task, folder: Path, check: Callable[[], None], tenant: str) -> Any:
+        with self._pool.worker(tenant=tenant) as worker:
+            worker.start(task, partial(self.uploads.fetch, folder=folder))
+            while True:
+                match worker.next(_TICK_SECONDS):
+                    case Kind.DONE, value:
+                        return value
+                check()

@@ -1,0 +1,102 @@
+"""The DBOS queues. A workflow is one attempt at a job; the job's own row says whether it is still wanted."""
+
+from collections.abc import Callable, Collection
+from contextlib import suppress
+
+import sqlalchemy as sa
+from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions, error
+
+from stopeplan.jobs.database import Database
+from stopeplan.v1.job_pb2 import JOB_KIND_LAYOUT, JOB_KIND_SCHEDULE
+
+_APPLICATION = "stopeplan"
+# Not the product's version: DBOS gives a workflow only to replicas of the version that queued it.
+_WORKFLOW_VERSION = "1"
+_WORKFLOW = "attempt"
+_BY_KIND: dict[int, str] = {JOB_KIND_LAYOUT: "layout", JOB_KIND_SCHEDULE: "schedule"}
+# Jobs stopped before they began need only a moment, so they do not wait behind the others.
+_STOPPED = "stopped"
+_POLL_SECONDS = 0.2
+_TIDY_BATCH = 1000
+
+
+class Queues:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._listening: list[str] = []
+        DBOS.migrate(database.url.render_as_string(hide_password=False))
+        self._client = DBOSClient(
+            system_database_engine=database.engine,
+            application_name=_APPLICATION,
+            serializer=DBOSPortableJSONSerializer(),
+            retry_connection_errors=False,
+        )
+
+    def put(self, connection: sa.Connection, job: str, kind: int, turn: int, stopping: bool) -> None:
+        """In the caller's transaction, so that no job is ever waiting without a workflow."""
+        options: EnqueueOptions = {
+            "workflow_name": _WORKFLOW,
+            "queue_name": _STOPPED if stopping else _BY_KIND[kind],
+            "app_version": _WORKFLOW_VERSION,
+            "priority": turn,
+        }
+        self._client.enqueue_in_transaction(connection, options, job, stopping)
+
+    def listen(
+        self, replica: str, kinds: Collection[str], slots: int, attempt: Callable[[str, bool], None]
+    ) -> None:
+        """Starts calling `attempt(job, stopping)` on DBOS's threads. `slots` holds for every replica."""
+        self._listening = [*kinds, _STOPPED] if kinds else []
+        # Before the launch, which would otherwise take a second to notice them.
+        for name in self._listening:
+            self._client.register_queue(
+                name, worker_concurrency=1 if name == _STOPPED else slots, polling_interval_sec=_POLL_SECONDS
+            )
+        DBOS(
+            config={
+                "name": _APPLICATION,
+                "application_version": _WORKFLOW_VERSION,
+                "executor_id": replica,
+                "system_database_url": self._database.url.render_as_string(),
+                "system_database_engine": self._database.engine,
+                "serializer": DBOSPortableJSONSerializer(),
+                "use_listen_notify": False,
+                "run_migrations": False,
+                "log_level": "WARNING",
+            }
+        )
+
+        @DBOS.workflow(name=_WORKFLOW)
+        def workflow(job: str, stopping: bool) -> None:
+            DBOS.run_step({"name": "solve"}, attempt, job, stopping)
+
+        DBOS.listen_queues(self._listening)
+        DBOS.launch()
+
+    def wake(self) -> None:
+        """Looks for work now, and not at the next poll."""
+        with suppress(error.DBOSException):  # no longer listening
+            for name in self._listening:
+                DBOS.wake_queue(name)
+
+    def holders(self) -> set[str]:
+        """The replicas that have taken a workflow and not finished it."""
+        taken = self._client.list_workflows(status="PENDING", load_input=False, load_output=False)
+        return {workflow.executor_id for workflow in taken if workflow.executor_id}
+
+    def recover(self, replicas: Collection[str]) -> None:
+        DBOS.recover_workflows(list(replicas))
+
+    def tidy(self) -> int:
+        """Deletes some finished workflows, which hold nothing that a job needs. Returns how many."""
+        done = self._client.list_workflows(
+            status=["SUCCESS", "ERROR"], limit=_TIDY_BATCH, load_input=False, load_output=False
+        )
+        if done:
+            self._client.delete_workflows([workflow.workflow_id for workflow in done])
+        return len(done)
+
+    def close(self, seconds: float) -> None:
+        """Takes no more work, and waits up to `seconds` for the attempts under way."""
+        self._listening = []
+        DBOS.destroy(workflow_completion_timeout_sec=max(1, round(seconds)))

@@ -1,0 +1,148 @@
+"""What a worker process does. The server imports this file only to name them, so each loads what it needs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cache, partial
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+from google.protobuf.timestamp_pb2 import Timestamp
+
+from stopeplan.api.errors import NotFoundError
+from stopeplan.jobs.channel import Kind
+from stopeplan.v1.block_model_pb2 import PackedRows, UploadHeader
+from stopeplan.v1.job_pb2 import JOB_KIND_LAYOUT, ExportRequest
+from stopeplan.v1.layout_pb2 import OptimizeLayoutRequest
+from stopeplan.v1.plan_pb2 import Plan, Stopes
+from stopeplan.v1.schedule_pb2 import OptimizeScheduleRequest
+
+if TYPE_CHECKING:
+    from stopeplan.blockmodel import BlockModel
+    from stopeplan.jobs.worker import Link
+    from stopeplan.readers.limits import Limits
+
+_LENGTH_BYTES = 4
+
+
+def read_model(
+    header: UploadHeader, name: str, received: Path, packed: bool, saved: Path, limits: Limits, link: Link
+) -> bytes:
+    """Saves the model, and returns its description. `received` is the file, or `packed` PackedRows."""
+    from stopeplan import readers
+
+    if packed:
+        rows = map(PackedRows.FromString, _records(received))
+        model = readers.read_packed(rows, header.file_name, header.options, limits)
+    else:
+        model = readers.read_block_model(received, header.file_name, header.options, limits)
+    now = Timestamp()
+    now.GetCurrentTime()
+    model.info.name = name
+    model.info.create_time.CopyFrom(now)
+    with saved.open("wb") as file:
+        model.save(file)
+    return model.info.SerializeToString()
+
+
+def read_stope_list(
+    file_name: str, name: str, received: Path, packed: bool, saved: Path, limits: Limits, link: Link
+) -> bytes:
+    """Saves the list as a Plan, and returns its description. `received` is the file, or `packed` Stopes."""
+    from stopeplan import readers
+
+    if packed:
+        stopes = [stope for record in _records(received) for stope in Stopes.FromString(record).stopes]
+        plan = readers.stope_list_from_messages(stopes, limits)
+    else:
+        plan = readers.read_stope_list(received, file_name, limits)
+    plan.stope_list.name, plan.stope_list.file_name = name, file_name
+    saved.write_bytes(plan.SerializeToString())
+    return plan.stope_list.SerializeToString()
+
+
+def solve(kind: int, request: bytes, source: bytes, start: bytes, limits: Limits, link: Link) -> bytes:
+    """Parameters go on as the caller sent them. `start` is the plan that an earlier attempt saved."""
+    from stopeplan.solvers import Monitor
+
+    monitor = Monitor(
+        on_progress=lambda progress: link.send(Kind.PROGRESS, progress),
+        on_plan=lambda plan: link.send(Kind.PLAN, plan.SerializeToString()),
+        stop=link.stop,
+    )
+    common: dict[str, Any] = {"monitor": monitor, "start": Plan.FromString(start) if start else None}
+    if kind == JOB_KIND_LAYOUT:
+        plan = _lay_out(OptimizeLayoutRequest.FromString(request), link, common)
+    else:
+        plan = _schedule(OptimizeScheduleRequest.FromString(request), source, limits, common)
+    return plan.SerializeToString()
+
+
+def export(request: ExportRequest, plans: Sequence[bytes], folder: Path, link: Link) -> list[Path]:
+    from stopeplan import writers
+
+    # Scenarios share a model, so it is loaded once.
+    load = cache(partial(_model, link))
+    sources = []
+    for job, contents in zip(request.jobs, plans, strict=True):
+        plan = Plan.FromString(contents)
+        sources.append(
+            writers.ExportSource(
+                plan,
+                label=job.label,
+                model=partial(load, plan.model.name),
+                ore=partial(_ore, plan) if plan.HasField("layout") else None,
+                varied=job.varied,
+                error=job.error,
+            )
+        )
+    return list(writers.export(sources, request.options, folder))
+
+
+def write_record(file: IO[bytes], record: bytes) -> None:
+    """Adds one serialised message to a `packed` upload."""
+    file.write(len(record).to_bytes(_LENGTH_BYTES) + record)
+
+
+def _records(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while length := file.read(_LENGTH_BYTES):
+            yield file.read(int.from_bytes(length))
+
+
+def _lay_out(request: OptimizeLayoutRequest, link: Link, common: dict[str, Any]) -> Plan:
+    from stopeplan.layout import optimize_layout
+
+    model = _model(link, request.model)
+    if model is None:
+        raise NotFoundError(f"{request.model} has been deleted")
+    return optimize_layout(model, request.economics, request.layout, request.solver, **common)
+
+
+def _schedule(
+    request: OptimizeScheduleRequest, source: bytes, limits: Limits, common: dict[str, Any]
+) -> Plan:
+    from stopeplan.schedule import optimize_schedule
+
+    if request.HasField("stopes"):
+        from stopeplan.readers import stope_list_from_messages
+
+        stopes = stope_list_from_messages(request.stopes.stopes, limits)
+    else:
+        stopes = Plan.FromString(source)
+    return optimize_schedule(stopes, request.schedule, request.solver, **common)
+
+
+def _model(link: Link, name: str) -> BlockModel | None:
+    from stopeplan.blockmodel import BlockModel
+
+    if not name or (path := link.model_file(name)) is None:
+        return None
+    with path.open("rb") as file:
+        return BlockModel.load(file)
+
+
+def _ore(plan: Plan, model: BlockModel) -> Any:
+    from stopeplan.economics import value_blocks
+
+    return value_blocks(model, plan.layout.economics).ore

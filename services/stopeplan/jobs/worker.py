@@ -1,0 +1,133 @@
+"""The worker process: it reads, solves or exports, one task at a time, and ends with its parent."""
+
+from __future__ import annotations
+
+import ctypes
+import faulthandler
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import IO
+
+from stopeplan.api.errors import LimitError, StopeplanError
+from stopeplan.jobs import channel
+from stopeplan.jobs.channel import Kind
+
+_ALIVE_SECONDS = 0.5
+_PR_SET_PDEATHSIG = 1
+
+
+class Link:
+    """A task's line to the server."""
+
+    def __init__(self, send: Callable[[Kind, object], None]) -> None:
+        self.send = send
+        self.stop = threading.Event()
+        self.answers: queue.SimpleQueue[Path | None] = queue.SimpleQueue()
+
+    def model_file(self, name: str) -> Path | None:
+        """A stored block model, fetched only when a task asks. None if it has been deleted."""
+        self.send(Kind.NEED_MODEL, name)
+        return self.answers.get()
+
+
+Task = Callable[[Link], object]
+
+
+class _Worker:
+    def __init__(self, incoming: IO[bytes], outgoing: IO[bytes]) -> None:
+        self._incoming, self._outgoing = incoming, outgoing
+        self._sending = threading.Lock()
+        self._tasks: queue.SimpleQueue[tuple[bytes, Link]] = queue.SimpleQueue()
+
+    def serve(self) -> None:
+        threading.Thread(target=self._listen, daemon=True).start()
+        threading.Thread(target=self._beat, daemon=True).start()
+        preparing = _prepare()
+        while True:
+            # On this thread, between tasks: two threads that import one package can each see it half made.
+            try:
+                while self._tasks.empty() and next(preparing, False):
+                    pass
+            except Exception:
+                traceback.print_exc()  # the task that needs the module reports it
+            self._perform(*self._tasks.get())
+
+    def _perform(self, task: bytes, link: Link) -> None:
+        answer: channel.Message
+        spent = False
+        try:
+            answer = Kind.DONE, channel.unpack(task)(link)
+        except StopeplanError as error:
+            answer = Kind.FAILED, (error.to_proto(), "")
+        except MemoryError:
+            fault: StopeplanError = LimitError("the server ran out of memory on this problem", "MEMORY_LIMIT")
+            answer, spent = (Kind.FAILED, (fault.to_proto(), "")), True
+        except Exception as error:
+            fault = StopeplanError(f"stopeplan failed, through no fault of the input: {error!r}")
+            answer, spent = (Kind.FAILED, (fault.to_proto(), traceback.format_exc())), True
+        solvers = sys.modules.get("stopeplan.solvers")
+        if spent or (solvers and solvers.abandoned()):
+            self._send(Kind.SPENT, None)
+        self._send(*answer)
+
+    def _send(self, kind: Kind, value: object) -> None:
+        with self._sending:
+            try:
+                channel.send(self._outgoing, kind, value)
+            except OSError:
+                os._exit(0)
+
+    def _listen(self) -> None:
+        link = Link(self._send)
+        while message := channel.receive(self._incoming):
+            match message:
+                case Kind.TASK, (task, stopped):
+                    link = Link(self._send)
+                    if stopped:
+                        link.stop.set()
+                    self._tasks.put((task, link))
+                case Kind.STOP, _:
+                    link.stop.set()
+                case Kind.MODEL_FILE, path:
+                    link.answers.put(path)
+        os._exit(0)
+
+    def _beat(self) -> None:
+        while True:
+            self._send(Kind.ALIVE, os.getpid())
+            time.sleep(_ALIVE_SECONDS)
+
+
+def _prepare() -> Iterator[bool]:
+    """Loads what tasks will need, a step at a time, in the order of a study."""
+    for module in ("jobs.tasks", "readers.block_model", "layout"):
+        import_module(f"stopeplan.{module}")
+        yield True
+    import_module("stopeplan.solvers").load_solvers()
+    yield True
+    threading.Thread(target=import_module("stopeplan.schedule").warm_up, daemon=True).start()
+
+
+def main() -> None:
+    incoming, outgoing = channel.take_stdin(), channel.take_stdout()
+    faulthandler.enable()
+    if sys.platform == "linux":
+        # The closed pipe ends this process anywhere; this also works when it is frozen or holds the GIL.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        # When memory runs out, the kernel should take a worker and not the server.
+        with suppress(OSError):
+            Path("/proc/self/oom_score_adj").write_text("1000", encoding="ascii")
+    _Worker(incoming, outgoing).serve()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,110 @@
+"""What stands round every call: its tenant, the limit on streams, errors as statuses, and counts."""
+
+import asyncio
+import logging
+import time
+from collections import Counter
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import aclosing, asynccontextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import grpc
+import prometheus_client as prometheus
+
+from stopeplan.api.errors import LimitError, StopeplanError
+from stopeplan.server.tenants import Tenants
+
+log = logging.getLogger(__name__)
+
+Context = grpc.aio.ServicerContext[Any, Any]
+
+# Probes and balancers carry no token.
+_OPEN = "/grpc.health.v1.Health/"
+_tenant: ContextVar[str] = ContextVar("tenant")
+
+CALLS = prometheus.Counter("stopeplan_calls", "Calls that have ended.", ["method", "code"])
+CALL_SECONDS = prometheus.Histogram(
+    "stopeplan_call_seconds", "The length of calls with no stream.", ["method"]
+)
+STREAMS = prometheus.Gauge("stopeplan_streams", "Open streams on this replica.")
+
+
+def tenant() -> str:
+    """That of the call being served."""
+    return _tenant.get()
+
+
+class Guard(grpc.aio.ServerInterceptor):
+    """Wraps every handler, so that a new RPC cannot be left unguarded."""
+
+    def __init__(self, tenants: Tenants, max_streams: int) -> None:
+        self._tenants, self._max_streams = tenants, max_streams
+        self._streams: Counter[str] = Counter()
+        STREAMS.set_function(lambda: sum(self._streams.copy().values()))
+
+    async def intercept_service(
+        self,
+        continuation: Callable[[grpc.HandlerCallDetails], Awaitable[Any]],
+        details: grpc.HandlerCallDetails,
+    ) -> Any:
+        handler = await continuation(details)
+        if handler is None or details.method.startswith(_OPEN):
+            return handler
+        shape = "_".join(
+            "stream" if side else "unary" for side in (handler.request_streaming, handler.response_streaming)
+        )
+        serve, streaming = getattr(handler, shape), shape != "unary_unary"
+
+        async def reply(request: Any, context: Context) -> Any:
+            async with self._call(details, context, streaming):
+                return await serve(request, context)
+
+        async def stream(request: Any, context: Context) -> None:
+            async with self._call(details, context, streaming), aclosing(serve(request, context)) as replies:
+                async for message in replies:
+                    await context.write(message)
+
+        wrap = getattr(grpc, f"{shape}_rpc_method_handler")
+        return wrap(
+            stream if handler.response_streaming else reply,
+            handler.request_deserializer,
+            handler.response_serializer,
+        )
+
+    @asynccontextmanager
+    async def _call(
+        self, details: grpc.HandlerCallDetails, context: Context, streaming: bool
+    ) -> AsyncIterator[None]:
+        method, began = details.method.rpartition(".")[2], time.monotonic()
+        code, counted, fault = grpc.StatusCode.CANCELLED, None, None
+        try:
+            caller = self._tenants.identify(details.invocation_metadata or (), context.auth_context())
+            _tenant.set(caller)
+            if streaming:
+                if self._streams[caller] >= self._max_streams:
+                    message = f"you are at this server's limit of {self._max_streams} streams (--max-streams)"
+                    raise LimitError(message, "TOO_MANY_STREAMS")
+                self._streams[counted := caller] += 1
+            yield
+            code = grpc.StatusCode.OK
+        except StopeplanError as error:
+            code, fault = error.code, error
+        except (grpc.aio.BaseError, asyncio.InvalidStateError):
+            pass  # the caller has gone
+        except Exception:
+            log.exception("a call failed", extra={"method": method})
+            code, fault = grpc.StatusCode.INTERNAL, StopeplanError("the server failed; its log has the cause")
+        finally:
+            if counted is not None:
+                self._streams[counted] -= 1
+            CALLS.labels(method, code.name).inc()
+            if not streaming:
+                CALL_SECONDS.labels(method).observe(time.monotonic() - began)
+        if fault:
+            if code is grpc.StatusCode.UNAUTHENTICATED:
+                log.info("a call was refused", extra={"method": method, "peer": context.peer()})
+            status = fault.to_status()
+            await context.abort(
+                code, status.message, (("grpc-status-details-bin", status.SerializeToString()),)
+            )
