@@ -23,3 +23,20 @@ def meeting_pairs(
     shared = high[pairs].min(axis=1) - low[pairs].max(axis=1)
     meet = (shared >= -TOLERANCE).all(axis=1)
     return pairs[meet], (shared[meet] > TOLERANCE).sum(axis=1)
+
+
+def first_overlap(low: NDArray[np.float64], high: NDArray[np.float64]) -> tuple[int, int] | None:
+    """Two boxes that overlap, in their order. It sweeps along one axis, so heaped boxes take no memory."""
+
+    def sweep(axis: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        order = np.argsort(low[:, axis], kind="stable")
+        return order, np.searchsorted(low[order, axis], high[order, axis] - TOLERANCE)
+
+    order, ends = min(map(sweep, range(3)), key=lambda found: int(found[1].sum()))
+    low, high = low[order], high[order]
+    for box, end in enumerate(ends):
+        shared = np.minimum(high[box + 1 : end], high[box]) - np.maximum(low[box + 1 : end], low[box])
+        if (overlaps := (shared > TOLERANCE).all(axis=1)).any():
+            first, second = sorted((int(order[box]), int(order[box + 1 + overlaps.argmax()])))
+            return first, second
+    return None

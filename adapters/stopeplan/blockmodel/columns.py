@@ -1,5 +1,7 @@
 """A file's columns, and the numbers in them that stand for no value."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -50,12 +52,33 @@ def is_missing(values: Floats, codes: Sequence[float] = ()) -> NDArray[np.bool_]
     return missing
 
 
+def name_and_unit(name: str) -> tuple[str, str]:
+    """`Au (g/t)` as `au` and `g/t`."""
+    name = unicodedata.normalize("NFKC", name).casefold().strip()
+    match = re.fullmatch(r"([^(\[]+)[(\[]([^()\[\]]*)[)\]]", name)
+    return (match[1].strip(), match[2].strip()) if match else (name, "")
+
+
 def spelled(name: str, names: Sequence[str]) -> str | None:
-    """The one of `names` that is `name`, exactly or else in another letter case."""
+    """The one of `names` that is `name`: exactly, in another letter case, or less its unit."""
     if name in names:
         return name
-    alike = [other for other in names if other.casefold() == name.strip().casefold()]
+    wanted = name_and_unit(name)
+    alike = [other for other in names if name_and_unit(other) == wanted]
+    alike = alike or [other for other in names if (name_and_unit(other)[0], "") == wanted]
     return alike[0] if len(alike) == 1 else None
+
+
+def chosen(name: str, names: Sequence[str]) -> str | None:
+    """The column that a setting means, by its name or by its position from 1."""
+    found = spelled(name, names)
+    if found is None and re.fullmatch(r"[0-9]{1,6}", name) and 1 <= int(name) <= len(names):
+        return names[int(name) - 1]
+    return found
+
+
+def counted(count: int | np.integer, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(names: Sequence[object], most: int = 20) -> str:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.transform import Rotation
 
 from stopeplan.v1 import block_model_pb2 as pb
 
@@ -23,30 +24,47 @@ def triple(values: ArrayLike) -> Triple:
 class Frame:
     """The model's axes: the world's, turned `rotation` degrees clockwise, seen from above, about `pivot`.
 
-    The pivot has the same coordinates in both, and so has every elevation.
+    A dipping model is then tilted about its x axis by `dip`, and turned about its z axis by `pitch`.
+    The pivot has the same coordinates in both. A frame is false when it is the world's own.
     """
 
     rotation: float = 0.0
     pivot: Triple = (0.0, 0.0, 0.0)
+    dip: float = 0.0
+    pitch: float = 0.0
 
     @staticmethod
     def from_info(info: pb.BlockModel) -> Frame:
-        return Frame(info.frame.rotation, triple(info.frame.pivot)) if info.frame.rotation else Frame()
+        frame = info.frame
+        return Frame(frame.rotation, triple(frame.pivot or (0, 0, 0)), frame.dip, frame.pitch) or Frame()
+
+    def __bool__(self) -> bool:
+        return bool(self.rotation or self.dip or self.pitch)
+
+    @property
+    def axes(self) -> Floats:
+        """The model's unit vectors in the world, one a row."""
+        turns = Rotation.from_euler("ZXZ", [-self.rotation, -self.dip, -self.pitch], degrees=True)
+        axes = np.array(turns.as_matrix().T)
+        if not self.dip:
+            axes[2] = axes[:, 2] = 0, 0, 1
+        return axes
 
     def to_world(self, points: ArrayLike) -> Floats:
         """Points [..., 3] along the model's axes, as easting, northing and elevation."""
-        return self._turn(points, self.rotation)
+        return self._turn(points, self.axes)
 
     def to_model(self, points: ArrayLike) -> Floats:
-        return self._turn(points, -self.rotation)
+        return self._turn(points, self.axes.T)
 
-    def _turn(self, points: ArrayLike, degrees: float) -> Floats:
+    def _turn(self, points: ArrayLike, axes: Floats) -> Floats:
         turned = np.array(points, float)
-        if degrees:
-            cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
-            u, v = turned[..., 0] - self.pivot[0], turned[..., 1] - self.pivot[1]
-            turned[..., 0] = self.pivot[0] + (u * cos + v * sin)
-            turned[..., 1] = self.pivot[1] + (v * cos - u * sin)
+        if self:
+            moved = 3 if self.dip else 2
+            pivot = np.array(self.pivot[:moved])
+            # Term by term, so that a corner shared by two stopes comes out the same to the last bit.
+            offsets = turned[..., :moved] - pivot
+            turned[..., :moved] = sum(offsets[..., [a]] * axes[a, :moved] for a in range(moved)) + pivot
         return turned
 
 
@@ -70,8 +88,8 @@ class Grid:
     def describe(self, info: pb.BlockModel) -> None:
         """The reverse of `from_info`."""
         info.origin[:], info.block_size[:], info.shape[:] = self.origin, self.block_size, self.shape
-        if self.frame.rotation:
-            info.frame.CopyFrom(pb.Frame(rotation=self.frame.rotation, pivot=self.frame.pivot))
+        if self.frame:
+            info.frame.CopyFrom(pb.Frame(**asdict(self.frame)))
 
     @property
     def cells(self) -> int:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from stopeplan.api.errors import InputError, bad_file
 from stopeplan.api.parameters import resolve
 from stopeplan.blockmodel import storage
-from stopeplan.blockmodel.columns import HUGE, Column, Text, is_missing, listed, spelled
+from stopeplan.blockmodel.columns import HUGE, Column, Text, chosen, is_missing, listed
 from stopeplan.blockmodel.grid import Floats, Grid, triple
 from stopeplan.blockmodel.placement import Placement
 from stopeplan.v1 import block_model_pb2 as pb
@@ -146,7 +146,7 @@ class BlockModel:
 
     def _numbers(self, wanted: str, key: str) -> tuple[str, Floats]:
         file = self.info.file_name
-        name = spelled(wanted, list(self.columns))
+        name = chosen(wanted, list(self.columns))
         if name is None:
             numeric = [other for other, column in self.columns.items() if not isinstance(column, Text)]
             message = f"{key}: {file} has no column '{wanted}'; its numeric columns are {listed(numeric, 40)}"

@@ -121,6 +121,8 @@ class ReadOptions(_message.Message):
     SHEET_FIELD_NUMBER: _builtins.int
     OBJECT_FIELD_NUMBER: _builtins.int
     MEMBER_FIELD_NUMBER: _builtins.int
+    DIP_FIELD_NUMBER: _builtins.int
+    PITCH_FIELD_NUMBER: _builtins.int
     density: _builtins.float
     """t/m3, where the file gives neither density nor tonnes."""
     waste_density: _builtins.float
@@ -140,7 +142,7 @@ class ReadOptions(_message.Message):
     position: _builtins.str
     """The point of each block that x, y and z give; `corner` is the lowest. Unset: from the file, else `centroid`."""
     first_index: _builtins.int
-    """The index of the block at `origin`. Unset: 0 if any index is 0, else 1."""
+    """The index of the block at `origin`. Unset: 0 if any index is below 1, else 1."""
     axis_order: _builtins.str
     """The axes of 3-D arrays, as the program that wrote them indexes them. Unset: from the file, else `xyz`."""
     length_unit: _builtins.str
@@ -169,6 +171,10 @@ class ReadOptions(_message.Message):
     """The name of a geoh5 object or an OMF element, or the path of an HDF5 group or table. Unset: the only one."""
     member: _builtins.str
     """The file within a zip archive. Unset: the only one."""
+    dip: _builtins.float
+    """Degrees by which the model is tilted; see Frame. Unset: from the file's header, else 0."""
+    pitch: _builtins.float
+    """Degrees by which a tilted model is turned about its own z axis; see Frame. Unset: as for `dip`."""
     @_builtins.property
     def columns(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """Roles to columns, each by name or by position from 1. Roles are `x`, `y`, `z`; the sizes `dx`, `dy`, `dz`;
@@ -246,10 +252,12 @@ class ReadOptions(_message.Message):
         sheet: _builtins.str | None = ...,
         object: _builtins.str | None = ...,
         member: _builtins.str | None = ...,
+        dip: _builtins.float | None = ...,
+        pitch: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_axis_order", b"_axis_order", "_coordinates", b"_coordinates", "_decimal", b"_decimal", "_density", b"_density", "_density_unit", b"_density_unit", "_dialect", b"_dialect", "_encoding", b"_encoding", "_far_rows", b"_far_rows", "_first_index", b"_first_index", "_header_row", b"_header_row", "_length_unit", b"_length_unit", "_margin", b"_margin", "_mass_unit", b"_mass_unit", "_member", b"_member", "_object", b"_object", "_ore_fraction_unit", b"_ore_fraction_unit", "_position", b"_position", "_rotation", b"_rotation", "_separator", b"_separator", "_sheet", b"_sheet", "_waste_density", b"_waste_density", "absent", b"absent", "axis_order", b"axis_order", "coordinates", b"coordinates", "decimal", b"decimal", "density", b"density", "density_unit", b"density_unit", "dialect", b"dialect", "encoding", b"encoding", "far_rows", b"far_rows", "first_index", b"first_index", "header_row", b"header_row", "length_unit", b"length_unit", "margin", b"margin", "mass_unit", b"mass_unit", "member", b"member", "object", b"object", "ore_fraction_unit", b"ore_fraction_unit", "position", b"position", "rotation", b"rotation", "separator", b"separator", "sheet", b"sheet", "waste_density", b"waste_density"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_axis_order", b"_axis_order", "_coordinates", b"_coordinates", "_decimal", b"_decimal", "_density", b"_density", "_density_unit", b"_density_unit", "_dialect", b"_dialect", "_dip", b"_dip", "_encoding", b"_encoding", "_far_rows", b"_far_rows", "_first_index", b"_first_index", "_header_row", b"_header_row", "_length_unit", b"_length_unit", "_margin", b"_margin", "_mass_unit", b"_mass_unit", "_member", b"_member", "_object", b"_object", "_ore_fraction_unit", b"_ore_fraction_unit", "_pitch", b"_pitch", "_position", b"_position", "_rotation", b"_rotation", "_separator", b"_separator", "_sheet", b"_sheet", "_waste_density", b"_waste_density", "absent", b"absent", "axis_order", b"axis_order", "coordinates", b"coordinates", "decimal", b"decimal", "density", b"density", "density_unit", b"density_unit", "dialect", b"dialect", "dip", b"dip", "encoding", b"encoding", "far_rows", b"far_rows", "first_index", b"first_index", "header_row", b"header_row", "length_unit", b"length_unit", "margin", b"margin", "mass_unit", b"mass_unit", "member", b"member", "object", b"object", "ore_fraction_unit", b"ore_fraction_unit", "pitch", b"pitch", "position", b"position", "rotation", b"rotation", "separator", b"separator", "sheet", b"sheet", "waste_density", b"waste_density"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_axis_order", b"_axis_order", "_coordinates", b"_coordinates", "_decimal", b"_decimal", "_density", b"_density", "_density_unit", b"_density_unit", "_dialect", b"_dialect", "_encoding", b"_encoding", "_far_rows", b"_far_rows", "_first_index", b"_first_index", "_header_row", b"_header_row", "_length_unit", b"_length_unit", "_margin", b"_margin", "_mass_unit", b"_mass_unit", "_member", b"_member", "_object", b"_object", "_ore_fraction_unit", b"_ore_fraction_unit", "_position", b"_position", "_rotation", b"_rotation", "_separator", b"_separator", "_sheet", b"_sheet", "_waste_density", b"_waste_density", "absent", b"absent", "axis_order", b"axis_order", "block_size", b"block_size", "columns", b"columns", "coordinates", b"coordinates", "decimal", b"decimal", "density", b"density", "density_unit", b"density_unit", "dialect", b"dialect", "encoding", b"encoding", "far_rows", b"far_rows", "file_block_size", b"file_block_size", "first_index", b"first_index", "header_row", b"header_row", "index_directions", b"index_directions", "length_unit", b"length_unit", "margin", b"margin", "mass_unit", b"mass_unit", "member", b"member", "missing_by_column", b"missing_by_column", "missing_values", b"missing_values", "object", b"object", "ore_fraction_unit", b"ore_fraction_unit", "origin", b"origin", "pivot", b"pivot", "position", b"position", "rotation", b"rotation", "separator", b"separator", "shape", b"shape", "sheet", b"sheet", "waste_density", b"waste_density"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_axis_order", b"_axis_order", "_coordinates", b"_coordinates", "_decimal", b"_decimal", "_density", b"_density", "_density_unit", b"_density_unit", "_dialect", b"_dialect", "_dip", b"_dip", "_encoding", b"_encoding", "_far_rows", b"_far_rows", "_first_index", b"_first_index", "_header_row", b"_header_row", "_length_unit", b"_length_unit", "_margin", b"_margin", "_mass_unit", b"_mass_unit", "_member", b"_member", "_object", b"_object", "_ore_fraction_unit", b"_ore_fraction_unit", "_pitch", b"_pitch", "_position", b"_position", "_rotation", b"_rotation", "_separator", b"_separator", "_sheet", b"_sheet", "_waste_density", b"_waste_density", "absent", b"absent", "axis_order", b"axis_order", "block_size", b"block_size", "columns", b"columns", "coordinates", b"coordinates", "decimal", b"decimal", "density", b"density", "density_unit", b"density_unit", "dialect", b"dialect", "dip", b"dip", "encoding", b"encoding", "far_rows", b"far_rows", "file_block_size", b"file_block_size", "first_index", b"first_index", "header_row", b"header_row", "index_directions", b"index_directions", "length_unit", b"length_unit", "margin", b"margin", "mass_unit", b"mass_unit", "member", b"member", "missing_by_column", b"missing_by_column", "missing_values", b"missing_values", "object", b"object", "ore_fraction_unit", b"ore_fraction_unit", "origin", b"origin", "pitch", b"pitch", "pivot", b"pivot", "position", b"position", "rotation", b"rotation", "separator", b"separator", "shape", b"shape", "sheet", b"sheet", "waste_density", b"waste_density"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__absent: _TypeAlias = _typing.Literal["absent"]  # noqa: Y015
     _WhichOneofArgType__absent: _TypeAlias = _typing.Literal["_absent", b"_absent"]  # noqa: Y015
@@ -265,6 +273,8 @@ class ReadOptions(_message.Message):
     _WhichOneofArgType__density_unit: _TypeAlias = _typing.Literal["_density_unit", b"_density_unit"]  # noqa: Y015
     _WhichOneofReturnType__dialect: _TypeAlias = _typing.Literal["dialect"]  # noqa: Y015
     _WhichOneofArgType__dialect: _TypeAlias = _typing.Literal["_dialect", b"_dialect"]  # noqa: Y015
+    _WhichOneofReturnType__dip: _TypeAlias = _typing.Literal["dip"]  # noqa: Y015
+    _WhichOneofArgType__dip: _TypeAlias = _typing.Literal["_dip", b"_dip"]  # noqa: Y015
     _WhichOneofReturnType__encoding: _TypeAlias = _typing.Literal["encoding"]  # noqa: Y015
     _WhichOneofArgType__encoding: _TypeAlias = _typing.Literal["_encoding", b"_encoding"]  # noqa: Y015
     _WhichOneofReturnType__far_rows: _TypeAlias = _typing.Literal["far_rows"]  # noqa: Y015
@@ -285,6 +295,8 @@ class ReadOptions(_message.Message):
     _WhichOneofArgType__object: _TypeAlias = _typing.Literal["_object", b"_object"]  # noqa: Y015
     _WhichOneofReturnType__ore_fraction_unit: _TypeAlias = _typing.Literal["ore_fraction_unit"]  # noqa: Y015
     _WhichOneofArgType__ore_fraction_unit: _TypeAlias = _typing.Literal["_ore_fraction_unit", b"_ore_fraction_unit"]  # noqa: Y015
+    _WhichOneofReturnType__pitch: _TypeAlias = _typing.Literal["pitch"]  # noqa: Y015
+    _WhichOneofArgType__pitch: _TypeAlias = _typing.Literal["_pitch", b"_pitch"]  # noqa: Y015
     _WhichOneofReturnType__position: _TypeAlias = _typing.Literal["position"]  # noqa: Y015
     _WhichOneofArgType__position: _TypeAlias = _typing.Literal["_position", b"_position"]  # noqa: Y015
     _WhichOneofReturnType__rotation: _TypeAlias = _typing.Literal["rotation"]  # noqa: Y015
@@ -310,6 +322,8 @@ class ReadOptions(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__dialect) -> _WhichOneofReturnType__dialect | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__dip) -> _WhichOneofReturnType__dip | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__encoding) -> _WhichOneofReturnType__encoding | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__far_rows) -> _WhichOneofReturnType__far_rows | None: ...
@@ -330,6 +344,8 @@ class ReadOptions(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__ore_fraction_unit) -> _WhichOneofReturnType__ore_fraction_unit | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__pitch) -> _WhichOneofReturnType__pitch | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__position) -> _WhichOneofReturnType__position | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__rotation) -> _WhichOneofReturnType__rotation | None: ...
@@ -345,15 +361,21 @@ Global___ReadOptions: _TypeAlias = ReadOptions  # noqa: Y015
 @_typing.final
 class Frame(_message.Message):
     """How a model is turned. A point at (u, v) from the pivot along the model's axes lies at
-    (u cos r + v sin r, v cos r - u sin r) from it in the world. Elevations are the same in both.
+    (u cos r + v sin r, v cos r - u sin r) from it in the world. Elevations are the same in both, unless it dips.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
 
     ROTATION_FIELD_NUMBER: _builtins.int
     PIVOT_FIELD_NUMBER: _builtins.int
+    DIP_FIELD_NUMBER: _builtins.int
+    PITCH_FIELD_NUMBER: _builtins.int
     rotation: _builtins.float
     """r, in degrees clockwise seen from above."""
+    dip: _builtins.float
+    """Degrees by which the model is then tilted about its turned x axis, so that its y axis points down. Mostly 0."""
+    pitch: _builtins.float
+    """Degrees by which it is then turned clockwise about its tilted z axis. Mostly 0."""
     @_builtins.property
     def pivot(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """x, y, z in metres; the same along the model's axes as in the world."""
@@ -363,10 +385,12 @@ class Frame(_message.Message):
         *,
         rotation: _builtins.float = ...,
         pivot: _abc.Iterable[_builtins.float] | None = ...,
+        dip: _builtins.float = ...,
+        pitch: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["pivot", b"pivot", "rotation", b"rotation"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["dip", b"dip", "pitch", b"pitch", "pivot", b"pivot", "rotation", b"rotation"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

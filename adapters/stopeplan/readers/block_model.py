@@ -1,0 +1,120 @@
+"""From a file, or packed rows, to a block model: the one path that every format takes."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from stopeplan.api.parameters import resolve
+from stopeplan.blockmodel import BlockModel
+from stopeplan.blockmodel.columns import Text
+from stopeplan.readers import archive, delimited, dialects, gslib, missing, packed, roles, units
+from stopeplan.readers.heading import Heading
+from stopeplan.readers.limits import Limits
+from stopeplan.readers.positions import locate
+from stopeplan.readers.regularising import regularise
+from stopeplan.readers.rows import Expected
+from stopeplan.readers.table import Reading, Table
+from stopeplan.readers.tonnage import weigh
+from stopeplan.v1 import block_model_pb2 as pb
+
+
+def read_block_model(
+    path: Path, file_name: str, options: pb.ReadOptions | None = None, limits: Limits | None = None
+) -> BlockModel:
+    """Reads `path`, which messages call `file_name`. Raises InputError or LimitError."""
+    with begin(file_name, options, limits) as reading, ThreadPoolExecutor(1) as pool:
+        source = archive.unpack(path, reading)
+        digest = pool.submit(sha256, path)
+        asked = dict(reading.options.columns)
+        table, heading = read_table(source, Expected(lambda row: roles.header_score(row, asked)), reading)
+        if not len(table.lines):
+            raise reading.bad("has no blocks, only names")
+        if heading and reading.options.dialect == "gslib":
+            table = gslib.place(table, heading, reading)
+        elif table.header.geometry is None:
+            dialects.recognise(table, heading, source.sidecar, reading)
+        return _assemble(table, digest.result(), reading)
+
+
+def read_packed(
+    chunks: Iterable[pb.PackedRows],
+    file_name: str,
+    options: pb.ReadOptions | None = None,
+    limits: Limits | None = None,
+) -> BlockModel:
+    with begin(file_name, options, limits) as reading:
+        table, digest = packed.read(chunks, reading)
+        dialects.recognise(table, None, (), reading)
+        return _assemble(table, digest, reading)
+
+
+@contextmanager
+def begin(file_name: str, options: pb.ReadOptions | None, limits: Limits | None) -> Iterator[Reading]:
+    resolved = resolve(options or pb.ReadOptions(), "model")
+    # A file's no-data values overflow; every result is checked for them.
+    with (
+        TemporaryDirectory(prefix="stopeplan-", ignore_cleanup_errors=True) as scratch,
+        np.errstate(all="ignore"),
+    ):
+        yield Reading(file_name or "the file", resolved, limits or Limits(), Path(scratch))
+
+
+def read_table(
+    source: archive.Unpacked, expected: Expected, reading: Reading
+) -> tuple[Table, Heading | None]:
+    """Each format's library is loaded only for a file that needs it."""
+    if source.format == "text":
+        return delimited.read(source.path, expected, reading)
+    if source.format == "xlsx":
+        from stopeplan.readers import workbook
+
+        return workbook.read(source.path, expected, reading)
+    if source.format == "parquet":
+        from stopeplan.readers import parquet
+
+        return parquet.read(source.path, reading), None
+    if source.format == "omf":
+        from stopeplan.readers import open_mining
+
+        return open_mining.read(source.path, reading), None
+    from stopeplan.readers import hdf5
+
+    return hdf5.read(source.path, reading), None
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _assemble(table: Table, digest: str, reading: Reading) -> BlockModel:
+    role = roles.assign(table, reading)
+    missing.spell_columns(table, reading)
+    units.settle(table, role, reading)
+    layout = regularise(locate(table, role, reading), table, reading)
+    masses = weigh(table, role, layout, reading)
+    used = {*role.values(), *table.header.fields}
+    grades = [
+        name for name, column in table.columns.items() if name not in used and not isinstance(column, Text)
+    ]
+    codes = missing.grade_codes(table, grades, reading)
+
+    info = pb.BlockModel(
+        file_name=reading.file_name,
+        sha256=digest,
+        format=table.format,
+        columns=list(table.columns),
+        options=reading.options,
+        notices=reading.notices,
+    )
+    layout.grid.describe(info)
+    model = BlockModel(
+        info, table.columns, layout.placement, masses.tonnes, table.lines, masses.fraction, codes
+    )
+    model.summarise(grades)
+    return model

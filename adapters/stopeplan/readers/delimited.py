@@ -1,0 +1,195 @@
+"""Delimited text. Arrow parses a tidy file; one that it stumbles on is read row by row, to say where."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+from pyarrow import csv as arrow_csv
+
+from stopeplan.api.errors import bad_parameter
+from stopeplan.readers import gslib
+from stopeplan.readers.cells import NO_VALUE, clean, decimal_mark
+from stopeplan.readers.decoding import TextFile, decode, squeezed
+from stopeplan.readers.heading import OPENING_ROWS, Heading, Row, find_heading, is_comment, numbers_in
+from stopeplan.readers.rows import Expected, gather, is_footer, settle_decimal, tabulate
+from stopeplan.readers.table import Reading, Table
+
+_NAMED = {"tab": "\t", "space": " "}
+_NULLS = sorted({form(word) for word in NO_VALUE for form in (str.lower, str.upper, str.title)} | {"NaN"})
+
+
+def read(path: Path, expected: Expected, reading: Reading) -> tuple[Table, Heading]:
+    text = decode(path, reading)
+    opening = _opening(text)
+    if not any(line.strip() for line in opening) and text.lines <= len(opening):
+        raise reading.bad("is empty")
+    heading = gslib.heading(opening, reading)
+    separator = _separator(opening[heading.start :] if heading else opening, reading)
+    if separator == " ":
+        text = squeezed(text, reading)
+        opening = _opening(text)
+    rows = [_split(line, separator) for line in opening]
+    heading = heading or find_heading(rows, expected.score, reading)
+    reading.limits.check_table(text.lines - heading.start, heading.width, reading.file_name)
+
+    sample = [row for row in rows[heading.start :] if any(row) and not is_comment(row)]
+    tidy = _read_tidy(text, separator, heading, sample, expected, reading)
+    cells, lines = tidy or gather(_rows(text, separator, heading, reading), heading, sample, reading)
+    if not text.ended and len(lines) and lines[-1] == text.lines:
+        _check_last_line(cells[-1], text.lines, reading)
+    return tabulate("text", cells, lines, heading, expected, reading), heading
+
+
+def _opening(text: TextFile) -> list[str]:
+    with text.path.open("rb") as file:
+        lines = file.readlines(2**20)
+    lines = lines[: max(OPENING_ROWS, gslib.names_promised(lines) + 20)]
+    return [line.decode().lstrip("\ufeff").rstrip("\r\n") for line in lines]
+
+
+def _split(line: str, separator: str) -> Row:
+    if separator == " ":
+        line = " ".join(part for part in re.split("[ \t]", line) if part)
+    cells = [
+        clean(cell) for cell in next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True))
+    ]
+    if separator == " " and not numbers_in(cells):
+        # `# x y z au (g/t)` names four columns.
+        cells = [f"#{cells[1]}", *cells[2:]] if cells[:1] == ["#"] and len(cells) > 1 else cells
+        for place in reversed(range(1, len(cells))):
+            if re.fullmatch(r"[(\[].*[)\]]", cells[place]) and cells[0][:1] not in "([":
+                cells[place - 1 : place + 1] = [f"{cells[place - 1]} {cells[place]}"]
+    return cells
+
+
+def _separator(lines: Sequence[str], reading: Reading) -> str:
+    if not reading.given("separator"):
+        guess = _guess_separator([line for line in lines if line.strip()])
+        reading.options.separator = next((name for name, mark in _NAMED.items() if mark == guess), guess)
+    separator = _NAMED.get(reading.options.separator.lower(), reading.options.separator)
+    if len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0' or separator.isalnum():
+        raise bad_parameter("model.separator", 'must be one punctuation mark, "tab" or "space"')
+    return separator
+
+
+def _guess_separator(lines: Sequence[str]) -> str:
+    """The first that parts most rows into three numbers or more. Commas may be decimal marks, so come late."""
+    if lines and (declared := re.match(r'"?sep=([^\w"])', lines[0], re.I)):
+        return declared[1]
+    last = [line for line in lines if not line.startswith("#")][-40:]
+    split = {mark: [_split(line, mark) for line in last] for mark in "\t;|, "}
+    numeric = {mark: [row for row in rows if numbers_in(row) >= 3] for mark, rows in split.items()}
+    most = max(map(len, numeric.values()))
+    if not most:
+        return max(",\t;| ", key=lambda mark: sum(map(len, split[mark])) / (3 if mark == " " else 1))
+    mark = next(mark for mark, rows in numeric.items() if len(rows) * 2 > most)
+    if mark == "\t" and len({len(row) for row in numeric[" "]}) == 1:
+        # Tabs that align columns, some of them doubled or mixed with spaces.
+        widths = {len(row) for row in split["\t"] if numbers_in(row)}
+        names = [row for row in split[" "] if not numbers_in(row)]
+        if len(widths) > 1 and all(len(row) == len(numeric[" "][0]) for row in names):
+            return " "
+    return mark
+
+
+def _read_tidy(
+    text: TextFile, separator: str, heading: Heading, sample: list[Row], expected: Expected, reading: Reading
+) -> tuple[list[Any], NDArray[np.integer]] | None:
+    """None unless every line is a whole row, and the columns that open with plain numbers go on so."""
+    if (
+        not sample
+        or any(len(row) != heading.width for row in sample)
+        or is_footer(_last_row(text, separator))
+    ):
+        return None
+    names = heading.names + [""] * heading.width
+    opening = {
+        place: pa.array(cells)
+        for place, cells in enumerate(zip(*sample, strict=True))
+        if not expected.is_text(names[place])
+    }
+    mark, doubtful = decimal_mark(opening.values())
+    if not reading.given("decimal") and mark is None and doubtful and separator != ",":
+        return None
+    decimal = reading.options.decimal or mark or "."
+    plain = re.compile(rf"-?[0-9]+([{decimal}][0-9]*)?([eE][+-]?[0-9]+)?")
+    numeric = [
+        place
+        for place, cells in opening.items()
+        if all(cell in _NULLS or plain.fullmatch(cell) for cell in cells.to_pylist())
+        and not all(cell in _NULLS for cell in cells.to_pylist())
+    ]
+    if not numeric or decimal == separator:
+        return None
+    types = {
+        str(place): pa.float64() if place in numeric else pa.large_string() for place in range(heading.width)
+    }
+    with text.path.open("rb") as file:
+        offset = sum(map(len, islice(file, heading.start)))
+    try:
+        with pa.OSFile(str(text.path)) as source:
+            source.seek(offset)
+            table = arrow_csv.read_csv(
+                source,
+                arrow_csv.ReadOptions(column_names=list(types)),
+                arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+                arrow_csv.ConvertOptions(column_types=types, null_values=_NULLS, decimal_point=decimal),
+            )
+    except pa.ArrowInvalid:
+        return None
+    if table.num_rows != text.lines - heading.start:
+        return None
+    if mark or doubtful:
+        settle_decimal(opening.values(), reading)
+    lines = np.arange(heading.start + 1, text.lines + 1, dtype=np.int32)
+    if all(table.column(place).null_count for place in numeric):
+        if heading.width == 1:
+            return None
+        used = np.zeros(table.num_rows, bool)
+        for place, column in enumerate(table.columns):
+            used |= (column.is_valid() if place in numeric else pc.not_equal(column, "")).to_numpy()
+        table, lines = table.filter(used), lines[used]
+    return list(table.columns), lines
+
+
+def _last_row(text: TextFile, separator: str) -> Row:
+    with text.path.open("rb") as file:
+        file.seek(max(0, text.path.stat().st_size - 2**16))
+        tail = file.read().decode(errors="replace")
+    return _split(tail.rstrip("\r\n").rpartition("\n")[2].replace("\r", ""), separator)
+
+
+def _rows(text: TextFile, separator: str, heading: Heading, reading: Reading) -> Iterator[tuple[int, Row]]:
+    with text.path.open(encoding="utf-8-sig", newline="") as file:
+        reader = csv.reader(islice(file, heading.start, None), delimiter=separator, skipinitialspace=True)
+        line = heading.start + 1
+        unclosed = "opens a quotation mark that is not closed"
+        try:
+            for row in reader:
+                following = heading.start + reader.line_num + 1
+                # A remark may run over several lines, but it must not swallow rows.
+                if following > line + 1 and any(
+                    "\n" in cell
+                    and cell.count(separator) >= heading.width - 1
+                    and numbers_in(cell.split(separator)) > 1
+                    for cell in row
+                ):
+                    raise reading.bad(unclosed, line)
+                yield line, row
+                line = following
+        except csv.Error:
+            raise reading.bad(f"is far too long, or {unclosed}", line) from None
+
+
+def _check_last_line(column: Any, line: int, reading: Reading) -> None:
+    blank = column.is_null() if pa.types.is_floating(column.type) else pc.is_in(column, pa.array(["", "-"]))
+    if blank[-1].as_py() and pc.sum(blank).as_py() == 1 and len(column) > 1:
+        raise reading.bad("ends without its last value, so the file seems cut off", line)
+    reading.note(f"The last row, {line}, has no line end; check that the file is not cut off")

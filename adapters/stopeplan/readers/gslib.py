@@ -1,0 +1,84 @@
+"""GSLIB and Geo-EAS: a title, the count of variables, a name a line, then rows. A grid runs x fastest."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from stopeplan.blockmodel.columns import Column
+from stopeplan.blockmodel.grid import triple
+from stopeplan.readers import roles
+from stopeplan.readers.cells import clean, is_number, to_number
+from stopeplan.readers.grids import indexed
+from stopeplan.readers.heading import Heading
+from stopeplan.readers.limits import MOST_COLUMNS
+from stopeplan.readers.table import Header, Reading, Table, by
+
+
+def names_promised(lines: Sequence[bytes]) -> int:
+    count = re.match(rb"\s*([0-9]{1,4})(\s|$)", lines[1]) if len(lines) > 1 else None
+    return min(int(count[1]), MOST_COLUMNS) if count else 0
+
+
+def heading(lines: Sequence[str], reading: Reading) -> Heading | None:
+    """None for a file of another kind."""
+    count = names_promised([line.encode() for line in lines[:2]])
+    names = [clean(line) for line in lines[2 : 2 + count]]
+    first = next((line.split() for line in lines[2 + count :] if line.strip()), [])
+    worded = len(names) == count > 0 and all(name and not is_number(name.split()[0]) for name in names)
+    if (
+        reading.options.dialect in ("", "gslib")
+        and worded
+        and len(first) == count
+        and any(map(is_number, first))
+    ):
+        reading.settle("dialect", "gslib")
+        reading.settle("separator", "space")
+        return Heading(names, 2 + count, count, [[lines[0]], lines[1].split()])
+    if reading.options.dialect == "gslib":
+        raise reading.needs("dialect", "does not open as GSLIB does: a title, a count, and that many names")
+    return None
+
+
+def place(table: Table, heading: Heading, reading: Reading) -> Table:
+    """Gives a grid's rows their indices. A file with coordinates of its own is left as it is."""
+    found = {roles.role_of(name) for name in table.columns} | set(reading.options.columns)
+    if found >= set(roles.XYZ) or (found >= set(roles.INDICES) and not reading.given("shape")):
+        if found >= set(roles.XYZ) or len(heading.above[1]) < 4:
+            return table
+    numbers = [number for number in map(to_number, heading.above[1][1:]) if number is not None]
+    # SGeMS puts the shape in the title.
+    titled = re.search(r"(\d{1,6}) ?x ?(\d{1,6}) ?x ?(\d{1,6})", heading.above[0][0][:500])
+    stated = numbers[:3] if len(numbers) >= 3 else titled.groups() if titled else ()
+    shape = list(reading.options.shape) or [int(count) for count in stated]
+    if not shape or min(shape) < 1:
+        raise reading.needs(
+            "shape", "is a GSLIB grid that does not give its shape; set model.shape = [nx, ny, nz]"
+        )
+    cells, rows = math.prod(shape), len(table.lines)
+    promised = int(numbers[9]) if len(numbers) > 9 and not reading.given("shape") else 1
+    if rows % cells or rows < cells * promised:
+        problem = f"has {rows:,} rows for a grid of {by(shape)}; it is cut off, or model.shape is needed"
+        raise reading.needs("shape", problem)
+    reading.options.shape[:] = shape
+
+    header = Header()
+    if len(numbers) >= 9:
+        header.block_size = triple(numbers[6:9])
+        # The file gives the first cell's centre.
+        header.origin = triple(np.subtract(numbers[3:6], np.divide(numbers[6:9], 2)))
+    columns: list[tuple[str, Column]] = list(table.columns.items())
+    if rows > cells:
+        reading.limits.check_table(cells, len(columns) * rows // cells, reading.file_name)
+        reading.note(
+            f"The file has {rows // cells} realisations; the second is in columns ending _2, and so on"
+        )
+        columns = [
+            (f"{name}_{number + 1}" if number else name, values)
+            for name in table.columns
+            for number, values in enumerate(table.numbers(name, reading).reshape(-1, cells))
+        ]
+    grid = indexed("text", shape, "zyx", columns, header, reading)
+    grid.lines = table.lines[:cells]
+    return grid

@@ -1,0 +1,167 @@
+"""Lays the grid over a file's blocks, and refuses blocks that repeat, overlap or have no knowable size."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stopeplan.blockmodel.grid import Floats, Grid, triple
+from stopeplan.blockmodel.lattice import neat
+from stopeplan.blockmodel.placement import Placement, cell_spans, place_by_volume
+from stopeplan.readers.extents import Extent, measure
+from stopeplan.readers.positions import Positions
+from stopeplan.readers.table import Reading, Table, by, toml
+from stopeplan.readers.units import METRES
+
+
+@dataclass(frozen=True)
+class Layout:
+    grid: Grid
+    placement: Placement
+    # Of each block, or of all alike, in m3.
+    volumes: Floats | float
+    # Whether the blocks leave part of the grid unfilled.
+    sparse: bool
+
+
+def regularise(positions: Positions, table: Table, reading: Reading) -> Layout:
+    extents, strays = measure(positions, table, reading)
+    cell = _cell_size(positions, extents, reading)
+    anchor = _anchor(positions, extents, cell, reading)
+    lows, highs = zip(*(extent.faces(anchor[a], cell[a]) for a, extent in enumerate(extents)), strict=True)
+    grid = _grid(lows, highs, anchor, cell, positions, table, reading)
+    # In cells from the grid's corner.
+    starts = [low - round((grid.origin[axis] - anchor[axis]) / cell[axis]) for axis, low in enumerate(lows)]
+    lengths = [high - low for low, high in zip(lows, highs, strict=True)]
+    del lows, highs
+    if positions.free_pivot:
+        grid = _pivoted(grid, anchor, max(extent.noise for extent in extents), reading)
+    volumes: Floats | float = extents[0].size * extents[1].size * extents[2].size
+
+    if all(
+        (length == 1).all() and (start == np.rint(start)).all()
+        for start, length in zip(starts, lengths, strict=True)
+    ):
+        cells = ((starts[0] * grid.shape[1] + starts[1]) * grid.shape[2] + starts[2]).astype(np.intp)
+        taken = np.zeros(grid.cells, bool)
+        taken[cells] = True
+        if np.count_nonzero(taken) < len(cells):
+            _refuse_duplicates(cells[:, None], table, reading)
+        return Layout(grid, Placement(cells), volumes, len(cells) < grid.cells)
+
+    low = np.column_stack(starts) * cell + grid.origin
+    high = low + np.column_stack(lengths) * cell
+    del starts, lengths
+    pieces = cell_spans(low, high, grid)[1].prod(axis=1, dtype=float).sum()
+    reading.limits.check("cells", pieces, reading.file_name, "Set a larger model.block_size.")
+    _refuse_duplicates(np.rint(np.hstack([low, high]) * 1e4).astype(np.int64), table, reading)
+    placement = place_by_volume(low, high, grid)
+    filled = placement.filled(grid).ravel()
+    slack = 0.01 + sum(2 * extent.tolerance / size for extent, size in zip(extents, cell, strict=True))
+    _check_overlaps(placement, filled, 1 + min(slack, 0.1), strays, table, reading)
+    reading.note(f"Blocks are regularised by volume onto cells of {by(cell)} m", "block_size")
+    return Layout(grid, placement, volumes, bool(filled.min() < 0.999))
+
+
+def _cell_size(positions: Positions, extents: list[Extent], reading: Reading) -> Floats:
+    if not reading.options.block_size:
+        largest = [neat(np.max(extent.size), 1e-6 * np.max(extent.size)) for extent in extents]
+        stated = positions.cell_size
+        reading.options.block_size[:] = largest if stated is None else [neat(size, 1e-9) for size in stated]
+    return np.array(reading.options.block_size)
+
+
+def _anchor(positions: Positions, extents: list[Extent], cell: Floats, reading: Reading) -> Floats:
+    """A corner of some cell: the file's origin, else its lowest corner."""
+    anchor = (
+        np.array([extent.lowest() for extent in extents]) if positions.origin is None else positions.origin
+    )
+    # A corner of the largest blocks, where it lies off the faces of cells that could have fitted them.
+    better = np.array([extent.misaligned(anchor[axis], cell[axis]) for axis, extent in enumerate(extents)])
+    if not np.isnan(better).all() and not positions.free_pivot:
+        origin = np.where(np.isnan(better), anchor, better) / METRES[reading.options.length_unit]
+        told = f"The cells cut across the file's blocks, which smears grades; an origin of {toml(origin)} would align them"
+        reading.note(told, "origin")
+    return anchor
+
+
+def _grid(
+    lows: tuple[Floats, ...],
+    highs: tuple[Floats, ...],
+    anchor: Floats,
+    cell: Floats,
+    positions: Positions,
+    table: Table,
+    reading: Reading,
+) -> Grid:
+    """The cells that the blocks enter, and the margin. Faces are counted in cells from the anchor."""
+    margin = np.ceil(reading.options.margin / cell - 1e-9)
+    first = np.floor([low.min() for low in lows]) - margin
+    shape = np.maximum(np.ceil([high.max() for high in highs]) + margin - first, 1)
+    longest = int(shape.argmax())
+    ends = table.lines[[lows[longest].argmin(), highs[longest].argmax()]]
+    advice = (
+        f"The grid would be {by(shape)} cells of {by(cell)} m, from row {ends[0]} to row {ends[1]} along "
+        f"{'xyz'[longest]}. Check those rows and model.margin, or set a larger model.block_size."
+    )
+    cells = math.prod(shape.tolist())
+    reading.limits.check("cells", math.inf if math.isnan(cells) else cells, reading.file_name, advice)
+    nx, ny, nz = map(int, shape)
+    return Grid(
+        triple([neat(start, 1e-8) for start in anchor + first * cell]),
+        triple(cell),
+        (nx, ny, nz),
+        positions.frame,
+    )
+
+
+def _pivoted(grid: Grid, corner: Floats, noise: float, reading: Reading) -> Grid:
+    """With no pivot given, the blocks' lowest corner has the same coordinates along both sets of axes."""
+    pivot = np.array([neat(along, max(noise, 1e-6)) for along in grid.frame.to_world(corner)])
+    reading.options.pivot[:] = pivot / METRES[reading.options.length_unit]
+    origin = [neat(along, 1e-8) for along in grid.origin - corner + pivot]
+    return replace(grid, origin=triple(origin), frame=replace(grid.frame, pivot=triple(pivot)))
+
+
+def _refuse_duplicates(keys: NDArray[np.integer], table: Table, reading: Reading) -> None:
+    """`keys` has a row of numbers for each block."""
+    mixed = np.zeros(len(keys), np.uint64)
+    for key in keys.T:
+        mixed = (mixed ^ (mixed >> np.uint64(29)) ^ key.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+    if (np.diff(np.sort(mixed)) != 0).all():
+        return
+    _, first, kind = np.unique(mixed, return_index=True, return_inverse=True)
+    repeats = (first[kind] != np.arange(len(keys))) & (keys[first[kind]] == keys).all(axis=1)
+    if repeats.any():
+        row = int(repeats.argmax())
+        problem = f"is a duplicate of the block in row {table.lines[first[kind[row]]]}"
+        more = f"; there are duplicates in {table.name_rows(repeats)}" if repeats.sum() > 1 else ""
+        raise reading.bad(problem + more, table.lines[row])
+
+
+def _check_overlaps(
+    placement: Placement,
+    filled: Floats,
+    most: float,
+    strays: NDArray[np.bool_],
+    table: Table,
+    reading: Reading,
+) -> None:
+    """A few rows off the lattice may overlap their neighbours. Anything more would count rock twice."""
+    over = filled > most
+    if not over.any():
+        return
+    assert placement.rows is not None
+    stray_cells = np.zeros(len(filled), bool)
+    stray_cells[placement.cells[strays[placement.rows]]] = True
+    excess = float((filled[over] - 1).sum() / filled.sum())
+    if excess < 0.02 and stray_cells[over].all():
+        reading.note(f"Rows off the lattice overlap others, so {excess:.2%} of the volume is counted twice")
+        return
+    rows = placement.rows[placement.cells == filled.argmax()]
+    raise reading.bad(
+        f"blocks overlap: {table.name_rows(rows)} fill one cell {filled.max():.3g} times. Check that no parent is "
+        "listed with its sub-blocks, and see model.columns (dx, dy, dz), model.position, model.rotation and model.dip",
+        table.lines[rows[-1]],
+    )

@@ -1,0 +1,143 @@
+"""Rows of cells, from a text file or a sheet, gathered into a table."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from stopeplan.blockmodel.columns import Column, Text
+from stopeplan.readers.cells import clean, decimal_mark, from_strings, is_number
+from stopeplan.readers.heading import Heading, Row, Scorer, filled, is_comment, numbers_in
+from stopeplan.readers.table import Reading, Table, distinct, name_rows
+
+_BATCH = 50_000
+_TOTAL = re.compile(r"(grand )?totals?\b|sum\b|summe|average|mean\b", re.I)
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What kind of table to look for: how to know its header row, and which columns stay text."""
+
+    score: Scorer
+    is_text: Callable[[str], bool] = lambda name: False
+
+
+def is_footer(row: Row) -> bool:
+    """Words alone, or a row of totals, which has blanks where a block has its coordinates."""
+    first = next((cell for cell in row if cell), "")
+    if _TOTAL.match(first):
+        return "" in row or len(row) < 4
+    return not numbers_in(row) and len(filled(row)) <= max(1, len(row) // 2) and first[:1].isalpha()
+
+
+def gather(
+    rows: Iterable[tuple[int, Row]], heading: Heading, sample: Sequence[Row], reading: Reading
+) -> tuple[list[Any], NDArray[np.integer]]:
+    """Columns of strings, and each row's line. Blank rows, comments and repeated headers are left out."""
+    width = heading.width
+    numeric = [
+        place for place in range(width) if any(is_number(cell) for row in sample for cell in row[place:][:1])
+    ]
+    # Some programs leave off empty fields at the end, but a short row must not pass for missing numbers.
+    fewest = max(numeric, default=0) + 1
+    chunks: list[list[Any]] = [[] for _ in range(width)]
+    lines: list[NDArray[np.int32]] = [np.empty(0, np.int32)]
+    batch: list[Row] = []
+    numbers: list[int] = []
+    skipped: list[int] = []
+    footer: list[int] = []
+
+    def flush() -> None:
+        for chunk, cells in zip(chunks, zip(*batch, strict=True), strict=False):
+            chunk.append(pa.array(cells, pa.large_string()))
+        lines.append(np.array(numbers, np.int32))
+        batch.clear()
+        numbers.clear()
+
+    for line, row in rows:
+        if len(row) != width or not row[0].lstrip(" -")[:1].isdigit():
+            cells = [clean(cell) for cell in row]
+            if not any(cells):
+                continue
+            commented = is_comment(cells) and (0 in numeric or numbers_in(cells) < 3)
+            if commented or filled(cells) == filled(heading.names) or cells in heading.below:
+                skipped.append(line)
+                continue
+            if (not is_number(cells[0]) and "" in cells) or len(cells) != width:
+                if is_footer(cells + [""] * (width - len(cells))):
+                    footer.append(line)
+                    continue
+                if len(filled(cells)) > width or len(cells) < fewest:
+                    raise reading.bad(_ragged(len(cells), width), line)
+                row = (row + [""] * width)[:width]
+        if footer:
+            raise reading.bad("is a remark or a total in the midst of the table; remove it", footer[0])
+        batch.append(row)
+        numbers.append(line)
+        if len(batch) * width >= 10 * _BATCH:
+            flush()
+            reading.limits.check_table(sum(map(len, lines)), width, reading.file_name)
+    flush()
+    if skipped or footer:
+        reading.note(f"Left out {name_rows(skipped + footer)} of comments, totals or repeated names")
+    return [pa.chunked_array(chunk, pa.large_string()) for chunk in chunks], np.concatenate(lines)
+
+
+def _ragged(fields: int, width: int) -> str:
+    why = "the row is cut off or lacks a value" if fields < width else "is there a separator within a value?"
+    return f"has {fields} fields where the others have {width}; {why}"
+
+
+def settle_decimal(strings: Iterable[Any], reading: Reading) -> str:
+    if not reading.given("decimal"):
+        mark, doubtful = decimal_mark(strings)
+        if mark is None and doubtful and ("," in doubtful or reading.options.separator == ";"):
+            mark = "," if "," in doubtful and reading.options.separator != "," else "."
+            meaning = doubtful.replace("," if mark == "." else ".", "").replace(",", ".")
+            reading.note(
+                f"Numbers such as {doubtful} could be read two ways; it is taken as {meaning}", "decimal"
+            )
+        elif mark == ",":
+            reading.note("Commas in numbers are decimal marks", "decimal")
+        reading.options.decimal = mark or "."
+    return reading.options.decimal
+
+
+def tabulate(
+    format: str,
+    cells: list[Any],
+    lines: NDArray[np.integer],
+    heading: Heading,
+    expected: Expected,
+    reading: Reading,
+) -> Table:
+    """`cells` are Arrow columns of numbers or of strings. The list is emptied as they are converted."""
+    given = heading.names + [""] * (len(cells) - len(heading.names))
+    worded = [pa.types.is_large_string(column.type) for column in cells]
+    decimal = settle_decimal(
+        (cells[place] for place, name in enumerate(given) if worded[place] and not expected.is_text(name)),
+        reading,
+    )
+    columns: dict[str, Column] = {}
+    for place, name in enumerate(distinct(given)):
+        source = cells.pop(0)
+        column: Column
+        if worded[place]:
+            column = from_strings(source, decimal, as_text=expected.is_text(name))
+        else:
+            column = source.to_numpy()
+        del source
+        pa.default_memory_pool().release_unused()
+        if heading.names and not given[place]:
+            used = column.codes >= 0 if isinstance(column, Text) else ~np.isnan(column)
+            if not used.any():
+                continue
+            if place >= len(heading.names):
+                problem = f"has more fields than the {len(heading.names)} names of the header row"
+                raise reading.bad(f"{problem}; is there a separator within a value?", lines[used.argmax()])
+        columns[name] = column
+    return Table(format, columns, lines)
