@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from google.protobuf.message import Message
 
-from stopeplan.api.errors import StopeplanError
+from stopeplan.api.errors import JobCancelledError, StopeplanError
 from stopeplan.api.parameters import resolve
 from stopeplan.cli.progress import Display
 from stopeplan.cli.study import Study
@@ -27,7 +27,7 @@ _JOBS_AT_ONCE = 8
 _CANCEL_SECONDS = 3
 
 
-class NotStartedError(StopeplanError):
+class NotStartedError(JobCancelledError):
     """Ctrl-C came before this job began. `layout` is the layout that a schedule was to start from."""
 
     def __init__(self, layout: Result | None = None) -> None:

@@ -50,7 +50,9 @@ class Study:
         elif self.schedule is None:
             raise bad_parameter("schedule", "is required with layout.stopes, or there is nothing to do")
         if self.schedule is not None:
-            consistency.resolve_schedule(self.schedule)
+            schedule = consistency.resolve_schedule(self.schedule)
+            if self.economics.metals:
+                consistency.match_metals(schedule, [metal.name for metal in self.economics.metals])
 
     def check_formats(self) -> None:
         """Refuses an export that this study's plan could not give, before the plan is made."""

@@ -42,6 +42,9 @@ def study_text(facts: dict[str, Any], model: Path, folder: Path, given: dict[str
         for metres, size, count in zip(_STOPE_METRES, facts["block_size"], facts["shape"], strict=True)
     ]
     metals = _metals(facts["grades"])
+    if facts["options"].get("length_unit") == "ft":
+        in_ounces = {"g/t": "oz/ton", "%": "%"}
+        metals = [(name, metal._replace(grade_unit=in_ounces[metal.grade_unit])) for name, metal in metals]
     lines = [
         _comment(
             f"A study of {model.name}: {facts['blocks']:,} blocks, on {cells[0]} cells of {cells[1]} m."
@@ -49,7 +52,7 @@ def study_text(facts: dict[str, Any], model: Path, folder: Path, given: dict[str
         "# Lengths are metres, masses tonnes, and money any one currency.",
         "# Marked figures are made up: put in your own, then remove the mark.",
         "\n[model]",
-        _line("path", _relative(model, folder), "# relative to this file"),
+        _line("path", _relative(model, folder), "# absolute, or relative to this file"),
         *(_line(key, value) for key, value in given.items()),
         *([_example("density", 2.7, "t/m3; the file gives none")] if facts["tonnes"] is None else []),
         *(_optional(ReadOptions, key, note) for key, note in _MODEL_NOTES.items() if key not in given),
@@ -57,7 +60,7 @@ def study_text(facts: dict[str, Any], model: Path, folder: Path, given: dict[str
         _example("mining_cost", 24, "per tonne mined"),
         _example("processing_cost", 12, "per tonne milled"),
         _optional(Economics, "milling", "which tonnes go to the mill"),
-        '# value_column = "value"  # instead of the metals: each block\'s value, already worked out',
+        '# value_column = "value"    # instead of the metals: each block\'s value, already worked out',
         _comment(f"Numeric columns: {', '.join(facts['grades']) or 'none; a grade or a value is needed'}"),
         *(line for column, metal in metals for line in _metal_lines(column, metal)),
         "\n[layout]",
@@ -66,12 +69,12 @@ def study_text(facts: dict[str, Any], model: Path, folder: Path, given: dict[str
         "\n[schedule]  # without this table, only the layout runs",
         _example("discount_rate", 0.1, "per period"),
         _optional(ScheduleParameters, "method", "all stopes together, or level by level"),
-        "# periods = 12            # unset: from the tonnage, by Long's rule",
+        "# periods = 12              # unset: from the tonnage, by Long's rule",
         _optional(ScheduleParameters, "periods_per_year", "4 for quarters"),
         _optional(ScheduleParameters, "min_tonnes", "a period; one number, or a list by period"),
-        "# max_tonnes = 500e3      # likewise",
+        "# max_tonnes = 500e3        # likewise",
         _optional(ScheduleParameters, "level_delay", "periods between the starts of successive levels"),
-        "# max_active_levels = 3   # levels that produce in one period",
+        "# max_active_levels = 3     # levels that produce in one period",
         _optional(ScheduleParameters, "direction", "the order in which levels open"),
         _optional(ScheduleParameters, "adjacency", "neighbours are never mined in the same period"),
         "\n# [[schedule.grade_limits]]  # a band for each period's mean grade",
@@ -117,10 +120,10 @@ def _metal_lines(column: str, metal: _Example) -> list[str]:
 
 
 def _relative(model: Path, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(model.parent.resolve() / model.name, folder.resolve())).as_posix()
-    except ValueError:  # on another drive
-        return model.absolute().as_posix()
+    """Absolute where the two share no folder."""
+    model, folder = model.parent.resolve() / model.name, folder.resolve()
+    near = model.parts[:2] == folder.parts[:2]
+    return (Path(os.path.relpath(model, folder)) if near else model).as_posix()
 
 
 def _optional(kind: type[Message], key: str, note: str) -> str:
@@ -130,7 +133,7 @@ def _optional(kind: type[Message], key: str, note: str) -> str:
     if field.enum_type:
         others = " or ".join(f'"{word}"' for word in spellings(field.enum_type) if word != preset)
         preset, note = f'"{preset}"', f"or {others}: {note}"
-    return f"{f'# {key} = {preset}':<24}  # {note}"
+    return f"{f'# {key} = {preset}':<26}  # {note}"
 
 
 def _example(key: str, value: object, note: str) -> str:
@@ -138,7 +141,7 @@ def _example(key: str, value: object, note: str) -> str:
 
 
 def _line(key: str, value: object, comment: str = "") -> str:
-    return f"{f'{key} = {_toml(value)}':<24}  {comment}".rstrip()
+    return f"{f'{key} = {_toml(value)}':<26}  {comment}".rstrip()
 
 
 def _comment(text: str) -> str:

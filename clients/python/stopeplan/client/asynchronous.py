@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import inspect
+import sys
 from collections.abc import AsyncGenerator, Callable, Collection
-from contextlib import aclosing
-from functools import partial
+from contextlib import aclosing, suppress
+from functools import cache, partial
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
+from weakref import WeakSet
 
-from stopeplan.api.errors import InputError, NotFoundError
+from stopeplan.api.errors import InputError, NotFoundError, StopeplanError
 from stopeplan.client import exports, requests
 from stopeplan.client.connection import Connection
 from stopeplan.client.endpoint import Endpoint, FilePath, remote_endpoint
@@ -77,6 +79,7 @@ class Session:
             endpoint = Endpoint(server, server.token)
         self._transport = self._transport_kind(endpoint)
         self._connection = Connection(self._transport, retry_seconds)
+        self._figures: WeakSet[Callable[[], str]] = WeakSet()
 
 
 class AsyncClient(Session):
@@ -97,6 +100,10 @@ class AsyncClient(Session):
         """Closes the connection. A private server ends, and its jobs with it."""
         await self._transport.close()
         if isinstance(server := self._transport.endpoint.server, PrivateServer):
+            # In a notebook, `plot` often comes a cell after the `with` block.
+            for figure in list(self._figures) if "ipykernel" in sys.modules else ():
+                with suppress(StopeplanError):
+                    await self._transport.offload(figure)
             await self._transport.offload(server.close)
 
     async def upload_model(
@@ -314,4 +321,6 @@ class AsyncClient(Session):
                 interrupt.add_note(f"The search was stopped; client.result({name!r}) gives its best plan.")
             raise
         plan.stopes.extend(stopes.stopes)
-        return Result(name, plan, partial(exports.fetch_figure, self._connection, name))
+        figure = cache(partial(exports.fetch_figure, self._connection, name))
+        self._figures.add(figure)
+        return Result(name, plan, figure)

@@ -67,5 +67,5 @@ class Client(Session):
     def _twin(self) -> AsyncClient:
         """An AsyncClient over this client's blocking transport."""
         twin = AsyncClient.__new__(AsyncClient)
-        twin._transport, twin._connection = self._transport, self._connection
+        vars(twin).update(vars(self))
         return twin

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from contextlib import aclosing, closing
 from pathlib import Path
 
+from stopeplan.api.errors import PreconditionError
 from stopeplan.client.connection import Connection
 from stopeplan.client.folder import Delivery
 from stopeplan.client.transport import BlockingTransport, Services, finish
@@ -32,6 +33,8 @@ async def download(
 
 def fetch_figure(beside: Connection, job: str) -> str:
     """The 3-D view as Plotly's JSON. It blocks, on a channel of its own, whichever client found the plan."""
+    if beside.transport.endpoint.gone:
+        raise PreconditionError("the private server draws the view, so call plot() before the client closes")
     transport = BlockingTransport(beside.transport.endpoint)
     request = ExportRequest(
         jobs=[ExportedJob(name=job)], options=ExportOptions(formats=[EXPORT_FORMAT_FIGURE])

@@ -39,7 +39,9 @@ def sections(plan: Plan) -> dict[str, list[Row]]:
         found[f"Layout ({_SHORT_NAMES.get(('layout', method), method)})"] = _layout_rows(plan.layout)
     if plan.HasField("schedule"):
         method = spelling(parameters_pb2.ScheduleMethod.DESCRIPTOR, plan.schedule.parameters.method)
-        found[f"Schedule ({_SHORT_NAMES.get(('schedule', method), method)})"] = _schedule_rows(plan.schedule)
+        found[f"Schedule ({_SHORT_NAMES.get(('schedule', method), method)})"] = _schedule_rows(
+            plan.schedule, len(plan.stopes)
+        )
     return found
 
 
@@ -87,7 +89,7 @@ def _layout_rows(layout: LayoutResult) -> list[Row]:
     ]
 
 
-def _schedule_rows(schedule: ScheduleResult) -> list[Row]:
+def _schedule_rows(schedule: ScheduleResult, stopes: int) -> list[Row]:
     rows = [("status", status_word(schedule.status))]
     if schedule.HasField("npv"):
         rows.append(("NPV", f"{schedule.npv:,.0f}"))
@@ -95,7 +97,13 @@ def _schedule_rows(schedule: ScheduleResult) -> list[Row]:
         rows.append(("bound", f"{schedule.bound:,.0f}"))
     if schedule.HasField("gap"):
         rows.append(("gap", percent(schedule.gap)))
-    return [*rows, ("periods", f"{schedule.periods:,}"), *_search_rows(schedule)]
+    rows.append(("periods", f"{schedule.periods:,}"))
+    if (mined := sum(period.stopes for period in schedule.production)) < stopes and schedule.production:
+        rows.append(("mined", f"{mined:,} of the {stopes:,} stopes"))
+    if missed := dict.fromkeys(key for period in schedule.production for key in period.missed_limits):
+        penalties = sum(period.penalties for period in schedule.production)
+        rows.append(("missed", f"{', '.join(missed)}, for penalties of {penalties:,.0f}"))
+    return rows + _search_rows(schedule)
 
 
 def _search_rows(stage: LayoutResult | ScheduleResult) -> list[Row]:
