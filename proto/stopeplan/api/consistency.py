@@ -3,11 +3,11 @@
 Each function returns a copy with its defaults filled in, or raises InputError.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import cycle
 
 from stopeplan.api.errors import bad_parameter
-from stopeplan.api.parameters import resolve
+from stopeplan.api.parameters import resolve, suggestion
 from stopeplan.v1 import parameters_pb2 as pb
 
 
@@ -42,12 +42,17 @@ def resolve_layout(layout: pb.LayoutParameters) -> pb.LayoutParameters:
 def resolve_schedule(schedule: pb.ScheduleParameters) -> pb.ScheduleParameters:
     schedule = resolve(schedule, "schedule")
     _refuse_rules_that_cannot_apply(schedule)
-    bands = [("schedule.min_tonnes", schedule.min_tonnes, "schedule.max_tonnes", schedule.max_tonnes)]
-    for index, limit in enumerate(schedule.grade_limits):
-        key = f"schedule.grade_limits[{index}]"
-        if not limit.min and not limit.max:
+    bands: list[tuple[str, Sequence[float], str, Sequence[float]]] = [
+        ("schedule.min_tonnes", schedule.min_tonnes, "schedule.max_tonnes", schedule.max_tonnes),
+        ("schedule.min_stopes", schedule.min_stopes, "schedule.max_stopes", schedule.max_stopes),
+    ]
+    for key, limit in _by_metal(schedule):
+        if isinstance(limit, pb.PeriodRecovery):
+            _match_periods(schedule, f"{key}.recovery", limit.recovery)
+        elif limit.min or limit.max:
+            bands.append((f"{key}.min", limit.min, f"{key}.max", limit.max))
+        else:
             raise bad_parameter(key, "needs min or max")
-        bands.append((f"{key}.min", limit.min, f"{key}.max", limit.max))
     for low_key, low, high_key, high in bands:
         _match_periods(schedule, low_key, low)
         _match_periods(schedule, high_key, high)
@@ -56,6 +61,23 @@ def resolve_schedule(schedule: pb.ScheduleParameters) -> pb.ScheduleParameters:
                 when = f" in period {period}" if max(len(low), len(high)) > 1 else ""
                 raise bad_parameter(low_key, f"({least:,.10g}) is above {high_key} ({most:,.10g}){when}")
     return resolve(schedule, "schedule")
+
+
+def match_metals(schedule: pb.ScheduleParameters, names: Sequence[str]) -> None:
+    """Respells, in place, each metal that the schedule names as `names` has it."""
+    known = {name.lower(): name for name in names}
+    for key, limit in _by_metal(schedule):
+        if limit.metal not in names:
+            if limit.metal.lower() not in known:
+                problem = f"is '{limit.metal}', of which the stopes have no grade; {suggestion(limit.metal, names)}"
+                raise bad_parameter(f"{key}.metal", problem)
+            limit.metal = known[limit.metal.lower()]
+
+
+def _by_metal(schedule: pb.ScheduleParameters) -> Iterator[tuple[str, pb.GradeLimit | pb.MetalLimit | pb.PeriodRecovery]]:
+    for name in "grade_limits", "metal_limits", "recoveries":
+        for index, limit in enumerate(getattr(schedule, name)):
+            yield f"schedule.{name}[{index}]", limit
 
 
 def _match_periods(schedule: pb.ScheduleParameters, key: str, limits: Sequence[float]) -> None:
@@ -78,3 +100,20 @@ def _refuse_rules_that_cannot_apply(schedule: pb.ScheduleParameters) -> None:
             raise bad_parameter("schedule.max_active_levels", why)
     if schedule.direction == pb.DIRECTION_ANY and schedule.level_delay:
         raise bad_parameter("schedule.level_delay", 'needs schedule.direction = "up" or "down", not "any"')
+    if schedule.HasField("backfill_cure") and schedule.adjacency == pb.ADJACENCY_NONE:
+        raise bad_parameter("schedule.backfill_cure", 'needs neighbours, and schedule.adjacency is "none"')
+    if {pb.PATTERN_BELOW_BEFORE_ABOVE, pb.PATTERN_ABOVE_BEFORE_BELOW} <= set(schedule.patterns):
+        raise bad_parameter("schedule.patterns", 'cannot have both "below_before_above" and "above_before_below"')
+    if schedule.HasField("stopes_penalty") and not (schedule.min_stopes or schedule.max_stopes):
+        raise bad_parameter("schedule.stopes_penalty", "needs schedule.min_stopes or schedule.max_stopes")
+    metals = [entry.metal.lower() for entry in schedule.recoveries]
+    if len(set(metals)) < len(metals):
+        raise bad_parameter("schedule.recoveries", "names a metal twice")
+    for index, rule in enumerate(schedule.stope_rules):
+        key = f"schedule.stope_rules[{index}]"
+        if not rule.stopes and not rule.HasField("level"):
+            raise bad_parameter(key, "needs stopes or level")
+        if rule.period and (rule.earliest or rule.latest or rule.optional):
+            raise bad_parameter(f"{key}.period", "pins its stopes, so earliest, latest and optional cannot apply")
+        if rule.latest and rule.earliest > rule.latest:
+            raise bad_parameter(f"{key}.earliest", f"({rule.earliest}) is after latest ({rule.latest})")

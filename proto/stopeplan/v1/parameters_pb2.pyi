@@ -12,10 +12,10 @@ import builtins as _builtins
 import sys
 import typing as _typing
 
-if sys.version_info >= (3, 10):
-    from typing import TypeAlias as _TypeAlias
+if sys.version_info >= (3, 11):
+    from typing import TypeAlias as _TypeAlias, Never as _Never
 else:
-    from typing_extensions import TypeAlias as _TypeAlias
+    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
@@ -66,6 +66,38 @@ LAYOUT_METHOD_TOTAL: LayoutMethod.ValueType  # 1
 LAYOUT_METHOD_LEVELS: LayoutMethod.ValueType  # 2
 """LOL: stopes stand on floors that are at least one stope height apart."""
 Global___LayoutMethod: _TypeAlias = LayoutMethod  # noqa: Y015
+
+class _Pattern:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _PatternEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Pattern.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    PATTERN_UNSPECIFIED: _Pattern.ValueType  # 0
+    """Unset."""
+    PATTERN_PRIMARY_SECONDARY: _Pattern.ValueType  # 1
+    """On a level, a secondary comes after the primaries beside it. Going along x, then y, a stope is a primary
+    unless it stands beside one.
+    """
+    PATTERN_BELOW_BEFORE_ABOVE: _Pattern.ValueType  # 2
+    """A stope comes after those that it stands on."""
+    PATTERN_ABOVE_BEFORE_BELOW: _Pattern.ValueType  # 3
+    """A stope comes after those that stand on it."""
+
+class Pattern(_Pattern, metaclass=_PatternEnumTypeWrapper):
+    """A rule for which of two stopes that share part of a face comes at least a period before the other."""
+
+PATTERN_UNSPECIFIED: Pattern.ValueType  # 0
+"""Unset."""
+PATTERN_PRIMARY_SECONDARY: Pattern.ValueType  # 1
+"""On a level, a secondary comes after the primaries beside it. Going along x, then y, a stope is a primary
+unless it stands beside one.
+"""
+PATTERN_BELOW_BEFORE_ABOVE: Pattern.ValueType  # 2
+"""A stope comes after those that it stands on."""
+PATTERN_ABOVE_BEFORE_BELOW: Pattern.ValueType  # 3
+"""A stope comes after those that stand on it."""
+Global___Pattern: _TypeAlias = Pattern  # noqa: Y015
 
 class _ScheduleMethod:
     ValueType = _typing.NewType("ValueType", _builtins.int)
@@ -399,6 +431,18 @@ class ScheduleParameters(_message.Message):
     MAX_ACTIVE_LEVELS_FIELD_NUMBER: _builtins.int
     DIRECTION_FIELD_NUMBER: _builtins.int
     ADJACENCY_FIELD_NUMBER: _builtins.int
+    BACKFILL_CURE_FIELD_NUMBER: _builtins.int
+    PRECEDENCES_FIELD_NUMBER: _builtins.int
+    PATTERNS_FIELD_NUMBER: _builtins.int
+    STOPE_RULES_FIELD_NUMBER: _builtins.int
+    OPTIONAL_STOPES_FIELD_NUMBER: _builtins.int
+    MIN_STOPES_FIELD_NUMBER: _builtins.int
+    MAX_STOPES_FIELD_NUMBER: _builtins.int
+    METAL_LIMITS_FIELD_NUMBER: _builtins.int
+    RECOVERIES_FIELD_NUMBER: _builtins.int
+    LEVEL_COST_FIELD_NUMBER: _builtins.int
+    TONNES_PENALTY_FIELD_NUMBER: _builtins.int
+    STOPES_PENALTY_FIELD_NUMBER: _builtins.int
     method: Global___ScheduleMethod.ValueType
     """Whether levels may be mined side by side."""
     periods: _builtins.int
@@ -419,6 +463,20 @@ class ScheduleParameters(_message.Message):
     """The order in which levels open."""
     adjacency: Global___Adjacency.ValueType
     """Which stopes may not be mined in the same period."""
+    backfill_cure: _builtins.int
+    """Neighbours, by `adjacency`, are mined at least this many periods apart, so that backfill can cure.
+    Unset: 1, which is any two different periods.
+    """
+    optional_stopes: _builtins.bool
+    """Whether stopes may be left unmined. A level with no stope mined is passed over by `level_delay`."""
+    level_cost: _builtins.float
+    """Paid, and discounted, in the period in which a level first produces. Unset: `layout.level_cost`, else 0."""
+    tonnes_penalty: _builtins.float
+    """Lets `min_tonnes` and `max_tonnes` be missed, at this cost a tonne. Penalties are discounted like any
+    other cost, and are part of the NPV.
+    """
+    stopes_penalty: _builtins.float
+    """Lets `min_stopes` and `max_stopes` be missed, at this cost a stope."""
     @_builtins.property
     def min_tonnes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The least tonnes mined, by period."""
@@ -430,6 +488,34 @@ class ScheduleParameters(_message.Message):
     @_builtins.property
     def grade_limits(self) -> _containers.RepeatedCompositeFieldContainer[Global___GradeLimit]:
         """Bands for the mean grade of each period."""
+
+    @_builtins.property
+    def precedences(self) -> _containers.RepeatedCompositeFieldContainer[Global___Precedence]:
+        """Stopes that must come before others."""
+
+    @_builtins.property
+    def patterns(self) -> _containers.RepeatedScalarFieldContainer[Global___Pattern.ValueType]:
+        """Precedences that follow from where stopes stand. They hold between stopes that are both mined."""
+
+    @_builtins.property
+    def stope_rules(self) -> _containers.RepeatedCompositeFieldContainer[Global___StopeRule]:
+        """Earliest, latest and pinned periods. Where several name one stope, all hold."""
+
+    @_builtins.property
+    def min_stopes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The fewest stopes mined, by period. Unset: none."""
+
+    @_builtins.property
+    def max_stopes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The most stopes mined, by period. Unset: no limit."""
+
+    @_builtins.property
+    def metal_limits(self) -> _containers.RepeatedCompositeFieldContainer[Global___MetalLimit]:
+        """Bands for the metal of each period."""
+
+    @_builtins.property
+    def recoveries(self) -> _containers.RepeatedCompositeFieldContainer[Global___PeriodRecovery]:
+        """Recoveries that change from period to period, and the stopes' values with them. Refused for a stope list."""
 
     def __init__(
         self,
@@ -446,31 +532,55 @@ class ScheduleParameters(_message.Message):
         max_active_levels: _builtins.int | None = ...,
         direction: Global___Direction.ValueType | None = ...,
         adjacency: Global___Adjacency.ValueType | None = ...,
+        backfill_cure: _builtins.int | None = ...,
+        precedences: _abc.Iterable[Global___Precedence] | None = ...,
+        patterns: _abc.Iterable[Global___Pattern.ValueType] | None = ...,
+        stope_rules: _abc.Iterable[Global___StopeRule] | None = ...,
+        optional_stopes: _builtins.bool | None = ...,
+        min_stopes: _abc.Iterable[_builtins.int] | None = ...,
+        max_stopes: _abc.Iterable[_builtins.int] | None = ...,
+        metal_limits: _abc.Iterable[Global___MetalLimit] | None = ...,
+        recoveries: _abc.Iterable[Global___PeriodRecovery] | None = ...,
+        level_cost: _builtins.float | None = ...,
+        tonnes_penalty: _builtins.float | None = ...,
+        stopes_penalty: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_adjacency", b"_adjacency", "_direction", b"_direction", "_discount_rate", b"_discount_rate", "_discount_timing", b"_discount_timing", "_level_delay", b"_level_delay", "_max_active_levels", b"_max_active_levels", "_method", b"_method", "_periods", b"_periods", "_periods_per_year", b"_periods_per_year", "adjacency", b"adjacency", "direction", b"direction", "discount_rate", b"discount_rate", "discount_timing", b"discount_timing", "level_delay", b"level_delay", "max_active_levels", b"max_active_levels", "method", b"method", "periods", b"periods", "periods_per_year", b"periods_per_year"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_adjacency", b"_adjacency", "_backfill_cure", b"_backfill_cure", "_direction", b"_direction", "_discount_rate", b"_discount_rate", "_discount_timing", b"_discount_timing", "_level_cost", b"_level_cost", "_level_delay", b"_level_delay", "_max_active_levels", b"_max_active_levels", "_method", b"_method", "_optional_stopes", b"_optional_stopes", "_periods", b"_periods", "_periods_per_year", b"_periods_per_year", "_stopes_penalty", b"_stopes_penalty", "_tonnes_penalty", b"_tonnes_penalty", "adjacency", b"adjacency", "backfill_cure", b"backfill_cure", "direction", b"direction", "discount_rate", b"discount_rate", "discount_timing", b"discount_timing", "level_cost", b"level_cost", "level_delay", b"level_delay", "max_active_levels", b"max_active_levels", "method", b"method", "optional_stopes", b"optional_stopes", "periods", b"periods", "periods_per_year", b"periods_per_year", "stopes_penalty", b"stopes_penalty", "tonnes_penalty", b"tonnes_penalty"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_adjacency", b"_adjacency", "_direction", b"_direction", "_discount_rate", b"_discount_rate", "_discount_timing", b"_discount_timing", "_level_delay", b"_level_delay", "_max_active_levels", b"_max_active_levels", "_method", b"_method", "_periods", b"_periods", "_periods_per_year", b"_periods_per_year", "adjacency", b"adjacency", "direction", b"direction", "discount_rate", b"discount_rate", "discount_timing", b"discount_timing", "grade_limits", b"grade_limits", "level_delay", b"level_delay", "max_active_levels", b"max_active_levels", "max_tonnes", b"max_tonnes", "method", b"method", "min_tonnes", b"min_tonnes", "periods", b"periods", "periods_per_year", b"periods_per_year"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_adjacency", b"_adjacency", "_backfill_cure", b"_backfill_cure", "_direction", b"_direction", "_discount_rate", b"_discount_rate", "_discount_timing", b"_discount_timing", "_level_cost", b"_level_cost", "_level_delay", b"_level_delay", "_max_active_levels", b"_max_active_levels", "_method", b"_method", "_optional_stopes", b"_optional_stopes", "_periods", b"_periods", "_periods_per_year", b"_periods_per_year", "_stopes_penalty", b"_stopes_penalty", "_tonnes_penalty", b"_tonnes_penalty", "adjacency", b"adjacency", "backfill_cure", b"backfill_cure", "direction", b"direction", "discount_rate", b"discount_rate", "discount_timing", b"discount_timing", "grade_limits", b"grade_limits", "level_cost", b"level_cost", "level_delay", b"level_delay", "max_active_levels", b"max_active_levels", "max_stopes", b"max_stopes", "max_tonnes", b"max_tonnes", "metal_limits", b"metal_limits", "method", b"method", "min_stopes", b"min_stopes", "min_tonnes", b"min_tonnes", "optional_stopes", b"optional_stopes", "patterns", b"patterns", "periods", b"periods", "periods_per_year", b"periods_per_year", "precedences", b"precedences", "recoveries", b"recoveries", "stope_rules", b"stope_rules", "stopes_penalty", b"stopes_penalty", "tonnes_penalty", b"tonnes_penalty"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__adjacency: _TypeAlias = _typing.Literal["adjacency"]  # noqa: Y015
     _WhichOneofArgType__adjacency: _TypeAlias = _typing.Literal["_adjacency", b"_adjacency"]  # noqa: Y015
+    _WhichOneofReturnType__backfill_cure: _TypeAlias = _typing.Literal["backfill_cure"]  # noqa: Y015
+    _WhichOneofArgType__backfill_cure: _TypeAlias = _typing.Literal["_backfill_cure", b"_backfill_cure"]  # noqa: Y015
     _WhichOneofReturnType__direction: _TypeAlias = _typing.Literal["direction"]  # noqa: Y015
     _WhichOneofArgType__direction: _TypeAlias = _typing.Literal["_direction", b"_direction"]  # noqa: Y015
     _WhichOneofReturnType__discount_rate: _TypeAlias = _typing.Literal["discount_rate"]  # noqa: Y015
     _WhichOneofArgType__discount_rate: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate"]  # noqa: Y015
     _WhichOneofReturnType__discount_timing: _TypeAlias = _typing.Literal["discount_timing"]  # noqa: Y015
     _WhichOneofArgType__discount_timing: _TypeAlias = _typing.Literal["_discount_timing", b"_discount_timing"]  # noqa: Y015
+    _WhichOneofReturnType__level_cost: _TypeAlias = _typing.Literal["level_cost"]  # noqa: Y015
+    _WhichOneofArgType__level_cost: _TypeAlias = _typing.Literal["_level_cost", b"_level_cost"]  # noqa: Y015
     _WhichOneofReturnType__level_delay: _TypeAlias = _typing.Literal["level_delay"]  # noqa: Y015
     _WhichOneofArgType__level_delay: _TypeAlias = _typing.Literal["_level_delay", b"_level_delay"]  # noqa: Y015
     _WhichOneofReturnType__max_active_levels: _TypeAlias = _typing.Literal["max_active_levels"]  # noqa: Y015
     _WhichOneofArgType__max_active_levels: _TypeAlias = _typing.Literal["_max_active_levels", b"_max_active_levels"]  # noqa: Y015
     _WhichOneofReturnType__method: _TypeAlias = _typing.Literal["method"]  # noqa: Y015
     _WhichOneofArgType__method: _TypeAlias = _typing.Literal["_method", b"_method"]  # noqa: Y015
+    _WhichOneofReturnType__optional_stopes: _TypeAlias = _typing.Literal["optional_stopes"]  # noqa: Y015
+    _WhichOneofArgType__optional_stopes: _TypeAlias = _typing.Literal["_optional_stopes", b"_optional_stopes"]  # noqa: Y015
     _WhichOneofReturnType__periods: _TypeAlias = _typing.Literal["periods"]  # noqa: Y015
     _WhichOneofArgType__periods: _TypeAlias = _typing.Literal["_periods", b"_periods"]  # noqa: Y015
     _WhichOneofReturnType__periods_per_year: _TypeAlias = _typing.Literal["periods_per_year"]  # noqa: Y015
     _WhichOneofArgType__periods_per_year: _TypeAlias = _typing.Literal["_periods_per_year", b"_periods_per_year"]  # noqa: Y015
+    _WhichOneofReturnType__stopes_penalty: _TypeAlias = _typing.Literal["stopes_penalty"]  # noqa: Y015
+    _WhichOneofArgType__stopes_penalty: _TypeAlias = _typing.Literal["_stopes_penalty", b"_stopes_penalty"]  # noqa: Y015
+    _WhichOneofReturnType__tonnes_penalty: _TypeAlias = _typing.Literal["tonnes_penalty"]  # noqa: Y015
+    _WhichOneofArgType__tonnes_penalty: _TypeAlias = _typing.Literal["_tonnes_penalty", b"_tonnes_penalty"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__adjacency) -> _WhichOneofReturnType__adjacency | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__backfill_cure) -> _WhichOneofReturnType__backfill_cure | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__direction) -> _WhichOneofReturnType__direction | None: ...
     @_typing.overload
@@ -478,17 +588,213 @@ class ScheduleParameters(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__discount_timing) -> _WhichOneofReturnType__discount_timing | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__level_cost) -> _WhichOneofReturnType__level_cost | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__level_delay) -> _WhichOneofReturnType__level_delay | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_active_levels) -> _WhichOneofReturnType__max_active_levels | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__method) -> _WhichOneofReturnType__method | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__optional_stopes) -> _WhichOneofReturnType__optional_stopes | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__periods) -> _WhichOneofReturnType__periods | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__periods_per_year) -> _WhichOneofReturnType__periods_per_year | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__stopes_penalty) -> _WhichOneofReturnType__stopes_penalty | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tonnes_penalty) -> _WhichOneofReturnType__tonnes_penalty | None: ...
 
 Global___ScheduleParameters: _TypeAlias = ScheduleParameters  # noqa: Y015
+
+@_typing.final
+class Precedence(_message.Message):
+    """One stope before another. `after` can be mined only if `before` is."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BEFORE_FIELD_NUMBER: _builtins.int
+    AFTER_FIELD_NUMBER: _builtins.int
+    LAG_FIELD_NUMBER: _builtins.int
+    before: _builtins.str
+    """A stope's id."""
+    after: _builtins.str
+    """A stope's id."""
+    lag: _builtins.int
+    """The least periods from the one to the other. 0 lets them share a period."""
+    def __init__(
+        self,
+        *,
+        before: _builtins.str = ...,
+        after: _builtins.str = ...,
+        lag: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_lag", b"_lag", "lag", b"lag"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_lag", b"_lag", "after", b"after", "before", b"before", "lag", b"lag"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__lag: _TypeAlias = _typing.Literal["lag"]  # noqa: Y015
+    _WhichOneofArgType__lag: _TypeAlias = _typing.Literal["_lag", b"_lag"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__lag) -> _WhichOneofReturnType__lag | None: ...
+
+Global___Precedence: _TypeAlias = Precedence  # noqa: Y015
+
+@_typing.final
+class StopeRule(_message.Message):
+    """When some stopes may be mined. Give `stopes`, `level` or both."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STOPES_FIELD_NUMBER: _builtins.int
+    LEVEL_FIELD_NUMBER: _builtins.int
+    EARLIEST_FIELD_NUMBER: _builtins.int
+    LATEST_FIELD_NUMBER: _builtins.int
+    PERIOD_FIELD_NUMBER: _builtins.int
+    OPTIONAL_FIELD_NUMBER: _builtins.int
+    level: _builtins.int
+    """Every stope of this level."""
+    earliest: _builtins.int
+    """Not before this period."""
+    latest: _builtins.int
+    """Not after this period."""
+    period: _builtins.int
+    """In exactly this period, and never left unmined."""
+    optional: _builtins.bool
+    """Overrides `optional_stopes` for these stopes."""
+    @_builtins.property
+    def stopes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Stope ids."""
+
+    def __init__(
+        self,
+        *,
+        stopes: _abc.Iterable[_builtins.str] | None = ...,
+        level: _builtins.int | None = ...,
+        earliest: _builtins.int | None = ...,
+        latest: _builtins.int | None = ...,
+        period: _builtins.int | None = ...,
+        optional: _builtins.bool | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_earliest", b"_earliest", "_latest", b"_latest", "_level", b"_level", "_optional", b"_optional", "_period", b"_period", "earliest", b"earliest", "latest", b"latest", "level", b"level", "optional", b"optional", "period", b"period"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_earliest", b"_earliest", "_latest", b"_latest", "_level", b"_level", "_optional", b"_optional", "_period", b"_period", "earliest", b"earliest", "latest", b"latest", "level", b"level", "optional", b"optional", "period", b"period", "stopes", b"stopes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__earliest: _TypeAlias = _typing.Literal["earliest"]  # noqa: Y015
+    _WhichOneofArgType__earliest: _TypeAlias = _typing.Literal["_earliest", b"_earliest"]  # noqa: Y015
+    _WhichOneofReturnType__latest: _TypeAlias = _typing.Literal["latest"]  # noqa: Y015
+    _WhichOneofArgType__latest: _TypeAlias = _typing.Literal["_latest", b"_latest"]  # noqa: Y015
+    _WhichOneofReturnType__level: _TypeAlias = _typing.Literal["level"]  # noqa: Y015
+    _WhichOneofArgType__level: _TypeAlias = _typing.Literal["_level", b"_level"]  # noqa: Y015
+    _WhichOneofReturnType__optional: _TypeAlias = _typing.Literal["optional"]  # noqa: Y015
+    _WhichOneofArgType__optional: _TypeAlias = _typing.Literal["_optional", b"_optional"]  # noqa: Y015
+    _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
+    _WhichOneofArgType__period: _TypeAlias = _typing.Literal["_period", b"_period"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__earliest) -> _WhichOneofReturnType__earliest | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__latest) -> _WhichOneofReturnType__latest | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__level) -> _WhichOneofReturnType__level | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__optional) -> _WhichOneofReturnType__optional | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__period) -> _WhichOneofReturnType__period | None: ...
+
+Global___StopeRule: _TypeAlias = StopeRule  # noqa: Y015
+
+@_typing.final
+class MetalLimit(_message.Message):
+    """A band for the metal mined in each period."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    METAL_FIELD_NUMBER: _builtins.int
+    MIN_FIELD_NUMBER: _builtins.int
+    MAX_FIELD_NUMBER: _builtins.int
+    BASIS_FIELD_NUMBER: _builtins.int
+    UNIT_FIELD_NUMBER: _builtins.int
+    GRADE_UNIT_FIELD_NUMBER: _builtins.int
+    PENALTY_FIELD_NUMBER: _builtins.int
+    metal: _builtins.str
+    """The metal's name."""
+    basis: Global___GradeBasis.ValueType
+    """Whether the metal is counted before or after recovery."""
+    unit: _builtins.str
+    """Of `min` and `max`; the choices are those of a metal's `price_unit`. Unset: that unit."""
+    grade_unit: _builtins.str
+    """The unit of a stope list's grades, which the list does not state. Refused for a layout's stopes."""
+    penalty: _builtins.float
+    """Lets the band be missed, at this cost a `unit`."""
+    @_builtins.property
+    def min(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The least metal, by period. Unset: none."""
+
+    @_builtins.property
+    def max(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The most metal, by period. Unset: none."""
+
+    def __init__(
+        self,
+        *,
+        metal: _builtins.str = ...,
+        min: _abc.Iterable[_builtins.float] | None = ...,
+        max: _abc.Iterable[_builtins.float] | None = ...,
+        basis: Global___GradeBasis.ValueType | None = ...,
+        unit: _builtins.str | None = ...,
+        grade_unit: _builtins.str | None = ...,
+        penalty: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_basis", b"_basis", "_grade_unit", b"_grade_unit", "_penalty", b"_penalty", "_unit", b"_unit", "basis", b"basis", "grade_unit", b"grade_unit", "penalty", b"penalty", "unit", b"unit"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_basis", b"_basis", "_grade_unit", b"_grade_unit", "_penalty", b"_penalty", "_unit", b"_unit", "basis", b"basis", "grade_unit", b"grade_unit", "max", b"max", "metal", b"metal", "min", b"min", "penalty", b"penalty", "unit", b"unit"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__basis: _TypeAlias = _typing.Literal["basis"]  # noqa: Y015
+    _WhichOneofArgType__basis: _TypeAlias = _typing.Literal["_basis", b"_basis"]  # noqa: Y015
+    _WhichOneofReturnType__grade_unit: _TypeAlias = _typing.Literal["grade_unit"]  # noqa: Y015
+    _WhichOneofArgType__grade_unit: _TypeAlias = _typing.Literal["_grade_unit", b"_grade_unit"]  # noqa: Y015
+    _WhichOneofReturnType__penalty: _TypeAlias = _typing.Literal["penalty"]  # noqa: Y015
+    _WhichOneofArgType__penalty: _TypeAlias = _typing.Literal["_penalty", b"_penalty"]  # noqa: Y015
+    _WhichOneofReturnType__unit: _TypeAlias = _typing.Literal["unit"]  # noqa: Y015
+    _WhichOneofArgType__unit: _TypeAlias = _typing.Literal["_unit", b"_unit"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__basis) -> _WhichOneofReturnType__basis | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__grade_unit) -> _WhichOneofReturnType__grade_unit | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__penalty) -> _WhichOneofReturnType__penalty | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__unit) -> _WhichOneofReturnType__unit | None: ...
+
+Global___MetalLimit: _TypeAlias = MetalLimit  # noqa: Y015
+
+@_typing.final
+class PeriodRecovery(_message.Message):
+    """One metal's recovery by period. Stopes are still laid out, and blocks sorted, at its usual recovery."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    METAL_FIELD_NUMBER: _builtins.int
+    RECOVERY_FIELD_NUMBER: _builtins.int
+    metal: _builtins.str
+    """The metal's name."""
+    @_builtins.property
+    def recovery(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """As a fraction, by period."""
+
+    def __init__(
+        self,
+        *,
+        metal: _builtins.str = ...,
+        recovery: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["metal", b"metal", "recovery", b"recovery"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PeriodRecovery: _TypeAlias = PeriodRecovery  # noqa: Y015
 
 @_typing.final
 class GradeLimit(_message.Message):
@@ -500,10 +806,13 @@ class GradeLimit(_message.Message):
     MIN_FIELD_NUMBER: _builtins.int
     MAX_FIELD_NUMBER: _builtins.int
     BASIS_FIELD_NUMBER: _builtins.int
+    PENALTY_FIELD_NUMBER: _builtins.int
     metal: _builtins.str
     """The metal's name."""
     basis: Global___GradeBasis.ValueType
     """Whether the grade is taken before or after recovery."""
+    penalty: _builtins.float
+    """Lets the band be missed, at this cost a tonne mined for each unit of grade by which it is missed."""
     @_builtins.property
     def min(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The least mean grade, by period. Unset: none."""
@@ -519,14 +828,20 @@ class GradeLimit(_message.Message):
         min: _abc.Iterable[_builtins.float] | None = ...,
         max: _abc.Iterable[_builtins.float] | None = ...,
         basis: Global___GradeBasis.ValueType | None = ...,
+        penalty: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_basis", b"_basis", "basis", b"basis"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_basis", b"_basis", "_penalty", b"_penalty", "basis", b"basis", "penalty", b"penalty"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_basis", b"_basis", "basis", b"basis", "max", b"max", "metal", b"metal", "min", b"min"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_basis", b"_basis", "_penalty", b"_penalty", "basis", b"basis", "max", b"max", "metal", b"metal", "min", b"min", "penalty", b"penalty"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__basis: _TypeAlias = _typing.Literal["basis"]  # noqa: Y015
     _WhichOneofArgType__basis: _TypeAlias = _typing.Literal["_basis", b"_basis"]  # noqa: Y015
+    _WhichOneofReturnType__penalty: _TypeAlias = _typing.Literal["penalty"]  # noqa: Y015
+    _WhichOneofArgType__penalty: _TypeAlias = _typing.Literal["_penalty", b"_penalty"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__basis) -> _WhichOneofReturnType__basis | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__penalty) -> _WhichOneofReturnType__penalty | None: ...
 
 Global___GradeLimit: _TypeAlias = GradeLimit  # noqa: Y015
 

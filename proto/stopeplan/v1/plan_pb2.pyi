@@ -79,6 +79,26 @@ class Stope(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class RevenuesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     STOPE_ID_FIELD_NUMBER: _builtins.int
     LEVEL_FIELD_NUMBER: _builtins.int
     X_MIN_FIELD_NUMBER: _builtins.int
@@ -93,6 +113,7 @@ class Stope(_message.Message):
     PERIOD_FIELD_NUMBER: _builtins.int
     MILLED_TONNES_FIELD_NUMBER: _builtins.int
     ABSENT_SHARE_FIELD_NUMBER: _builtins.int
+    REVENUES_FIELD_NUMBER: _builtins.int
     stope_id: _builtins.str
     """Unique in its plan."""
     level: _builtins.int
@@ -125,6 +146,10 @@ class Stope(_message.Message):
     def grades(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """Mean grade by metal name, each in its metal's grade unit."""
 
+    @_builtins.property
+    def revenues(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """By metal name: the part of `value` that the metal earns. Empty for a stope list or a value column."""
+
     def __init__(
         self,
         *,
@@ -142,10 +167,11 @@ class Stope(_message.Message):
         period: _builtins.int | None = ...,
         milled_tonnes: _builtins.float | None = ...,
         absent_share: _builtins.float | None = ...,
+        revenues: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_absent_share", b"_absent_share", "_level", b"_level", "_milled_tonnes", b"_milled_tonnes", "_period", b"_period", "absent_share", b"absent_share", "level", b"level", "milled_tonnes", b"milled_tonnes", "period", b"period"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absent_share", b"_absent_share", "_level", b"_level", "_milled_tonnes", b"_milled_tonnes", "_period", b"_period", "absent_share", b"absent_share", "grades", b"grades", "level", b"level", "milled_tonnes", b"milled_tonnes", "period", b"period", "stope_id", b"stope_id", "tonnes", b"tonnes", "value", b"value", "x_max", b"x_max", "x_min", b"x_min", "y_max", b"y_max", "y_min", b"y_min", "z_max", b"z_max", "z_min", b"z_min"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absent_share", b"_absent_share", "_level", b"_level", "_milled_tonnes", b"_milled_tonnes", "_period", b"_period", "absent_share", b"absent_share", "grades", b"grades", "level", b"level", "milled_tonnes", b"milled_tonnes", "period", b"period", "revenues", b"revenues", "stope_id", b"stope_id", "tonnes", b"tonnes", "value", b"value", "x_max", b"x_max", "x_min", b"x_min", "y_max", b"y_max", "y_min", b"y_min", "z_max", b"z_max", "z_min", b"z_min"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__absent_share: _TypeAlias = _typing.Literal["absent_share"]  # noqa: Y015
     _WhichOneofArgType__absent_share: _TypeAlias = _typing.Literal["_absent_share", b"_absent_share"]  # noqa: Y015
@@ -393,6 +419,9 @@ class Period(_message.Message):
     VALUE_FIELD_NUMBER: _builtins.int
     DISCOUNTED_VALUE_FIELD_NUMBER: _builtins.int
     ACTIVE_LEVELS_FIELD_NUMBER: _builtins.int
+    LEVEL_COSTS_FIELD_NUMBER: _builtins.int
+    PENALTIES_FIELD_NUMBER: _builtins.int
+    MISSED_LIMITS_FIELD_NUMBER: _builtins.int
     period: _builtins.int
     """From 1."""
     stopes: _builtins.int
@@ -400,14 +429,22 @@ class Period(_message.Message):
     tonnes: _builtins.float
     """Tonnes mined."""
     value: _builtins.float
-    """Undiscounted."""
+    """The value of its stopes, at its own recoveries; undiscounted."""
     discounted_value: _builtins.float
-    """Its part of the NPV."""
+    """Its part of the NPV: `value` less `level_costs` and `penalties`, discounted."""
     active_levels: _builtins.int
     """How many levels produce."""
+    level_costs: _builtins.float
+    """For the levels that open in it; undiscounted."""
+    penalties: _builtins.float
+    """For the limits that it misses; undiscounted."""
     @_builtins.property
     def grades(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """Mean head grade by metal name; empty when nothing is mined."""
+
+    @_builtins.property
+    def missed_limits(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The study keys of the limits that it misses, such as `schedule.min_tonnes`."""
 
     def __init__(
         self,
@@ -419,10 +456,13 @@ class Period(_message.Message):
         value: _builtins.float = ...,
         discounted_value: _builtins.float = ...,
         active_levels: _builtins.int = ...,
+        level_costs: _builtins.float = ...,
+        penalties: _builtins.float = ...,
+        missed_limits: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["active_levels", b"active_levels", "discounted_value", b"discounted_value", "grades", b"grades", "period", b"period", "stopes", b"stopes", "tonnes", b"tonnes", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["active_levels", b"active_levels", "discounted_value", b"discounted_value", "grades", b"grades", "level_costs", b"level_costs", "missed_limits", b"missed_limits", "penalties", b"penalties", "period", b"period", "stopes", b"stopes", "tonnes", b"tonnes", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

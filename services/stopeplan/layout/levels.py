@@ -1,0 +1,127 @@
+"""LOL: a layout for each floor alone, and the best set of floors.
+
+One relaxation bounds all floors at once. Only floors whose bound could enter the best set are then solved.
+"""
+
+import threading
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from stopeplan.layout.candidates import Candidates
+from stopeplan.layout.floors import Floors
+from stopeplan.layout.prices import Prices
+from stopeplan.layout.total import FEW, choose_stopes
+from stopeplan.solvers.problem import Floats
+from stopeplan.solvers.search import ROUNDING, Best, Effort
+
+_MOST_RUNS = 12
+# Solving floors one by one is the quicker once this few are in doubt for each that is chosen.
+_DOUBT = 2
+
+
+def choose_levels(candidates: Candidates, best: Best[Candidates], effort: Effort, level_cost: float = 0.0) -> None:
+    """Searches until `best` is proven or the effort is over."""
+    if not len(candidates):
+        best.offer(candidates, 0.0)
+        best.tighten(0.0)
+        return
+    effort = effort.part(until=lambda: best.proven)
+    levels = _Levels(candidates, best, level_cost)
+    flat = levels.flat
+    effort.backend.expect(int(np.bincount(flat.corner[:, 2]).max()), 0)
+    levels.offer(flat.greedy(np.argsort(-flat.value, kind="stable")))
+    prices = _bound_floors(levels, effort) if len(flat) > FEW and not effort.over else None
+    effort.begin("proving floors")
+    # A floor has a quick trial first, so that a hard one cannot take the time of all the others.
+    tries = np.zeros(len(levels.floors), int)
+    while not effort.over:
+        chosen = levels.floors.best(levels.bounds - level_cost)
+        fewest = tries[chosen].min(initial=2)
+        if fewest == 2:
+            break
+        chosen = chosen[tries[chosen] == fewest]
+        tries[chosen] += 1
+        effort.together([partial(levels.solve, floor, prices, fewest == 0) for floor in chosen.tolist()])
+
+
+def _bound_floors(levels: "_Levels", effort: Effort) -> Prices:
+    effort.begin("pricing cells")
+    prices = Prices(levels.flat)
+    for _ in range(_MOST_RUNS):
+        prices.improve(lambda: effort.over)
+        candidates = prices.candidates
+        floor = candidates.corner[:, 2]
+        bounds = np.bincount(floor, np.maximum(prices.reduced, 0), len(levels.floors))
+        bounds[candidates.origin[2] :][: candidates.shape[2]] += prices.cells.sum(axis=(0, 1))
+        levels.tighten(bounds)
+        levels.offer(prices.rounded())
+        net = levels.bounds - levels.cost
+        in_doubt = levels.floors.best_through(net) >= levels.best.value * (1 - ROUNDING)
+        if effort.over or in_doubt.sum() <= _DOUBT * len(levels.floors.best(net)):
+            break
+    return prices
+
+
+class _Levels:
+    """Every possible level as a layer one cell thick, with its own best plan and bound.
+
+    Where stopes differ in height, a floor has a layer for each height, holding the stopes no taller.
+    """
+
+    def __init__(self, candidates: Candidates, best: Best[Candidates], cost: float) -> None:
+        self._candidates, self.best, self.cost = candidates, best, cost
+        low, high = candidates.corner[:, 2], candidates.end[:, 2]
+        span = int(high.max()) + 1
+        keys = np.unique(low * span + high)
+        self.floors = Floors(keys // span, keys % span)
+        first, last = np.searchsorted(keys, low * span + high), np.searchsorted(keys, (low + 1) * span)
+        self._source = np.repeat(np.arange(len(candidates)), last - first)
+        copies = candidates[self._source]
+        layer = np.arange(len(copies)) - np.repeat(np.cumsum(last - first) - last, last - first)
+        self.flat = replace(
+            copies,
+            corner=np.column_stack([copies.corner[:, :2], layer]),
+            number=np.arange(len(copies)),
+            sizes=candidates.sizes * [1, 1, 0] + [0, 0, 1],
+        )
+        self._lock = threading.Lock()
+        self.each = [Best[Candidates](best.gap / 2) for _ in keys]
+        self.tighten(np.bincount(layer, copies.value))
+
+    @property
+    def bounds(self) -> Floats:
+        return np.array([floor.bound for floor in self.each])
+
+    def tighten(self, bounds: Floats) -> None:
+        for floor, bound in zip(self.each, bounds.tolist(), strict=True):
+            floor.tighten(bound)
+
+    def offer(self, plan: Candidates) -> None:
+        """A plan for all layers at once."""
+        layer = plan.corner[:, 2]
+        for number, value in enumerate(np.bincount(layer, plan.value, len(self.each)).tolist()):
+            if value > self.each[number].value:
+                self.each[number].offer(plan[layer == number], value)
+        self._gather()
+
+    def solve(self, floor: int, prices: Prices | None, trial: bool, effort: Effort) -> None:
+        members = self.flat.corner[:, 2] == floor
+        part = self.each[floor]
+        # The level's cost is not in the floor's value, so the floor must be proven the more closely.
+        part.gap = self.best.gap / 2 * max(1 - self.cost / part.bound, 0)
+        part.on_change = self._gather
+        start = prices.subset(members) if prices else None
+        choose_stopes(self.flat[members], part, effort.part(quiet=True), start, trial)
+
+    def _gather(self) -> None:
+        with self._lock:
+            plans, values, bounds = zip(*(floor.snapshot() for floor in self.each), strict=True)
+            net = np.array(values) - self.cost
+            chosen = self.floors.best(net)
+            if net[chosen].sum() > self.best.value:
+                numbers = np.concatenate([np.empty(0, np.intp), *(plans[floor].number for floor in chosen)])
+                self.best.offer(self._candidates[self._source[numbers]], float(net[chosen].sum()))
+            net = np.array(bounds) - self.cost
+            self.best.tighten(float(net[self.floors.best(net)].sum()))

@@ -1,0 +1,151 @@
+"""Chooses between CPLEX and OR-Tools, and runs a solve so that it can be stopped."""
+
+import math
+import threading
+from concurrent.futures import Future, wait
+from dataclasses import replace
+from functools import cache
+from typing import Protocol
+
+import numpy as np
+
+from stopeplan.api.errors import PreconditionError
+from stopeplan.solvers.problem import Engine, Problem, Request, Solution
+from stopeplan.v1 import parameters_pb2 as pb
+
+_COMMUNITY_LIMIT = 1000
+_POLL_SECONDS = 0.05
+# How long a solver that was told to stop may take to hand over its plan.
+_GRACE_SECONDS = 0.5
+_left_running: list[threading.Thread] = []
+
+
+class _Run(Protocol):
+    def solve(self) -> Solution: ...
+
+    def interrupt(self) -> bool:
+        """False if the solver will not hear it."""
+
+
+@cache
+def cplex_limit() -> float:
+    """The most variables, and the most rows, that the installed CPLEX takes; 0 without one."""
+    try:
+        import cplex
+    except ImportError:
+        return 0
+    with cplex.Cplex() as probe:
+        probe.set_results_stream(None)
+        probe.set_log_stream(None)
+        probe.set_error_stream(None)
+        probe.variables.add(lb=[0.0] * (_COMMUNITY_LIMIT + 1))
+        try:
+            probe.solve()
+        except cplex.exceptions.CplexSolverError:
+            return _COMMUNITY_LIMIT
+    return math.inf
+
+
+def load_solvers() -> None:
+    """Imports what a first solve would."""
+    from stopeplan.solvers import ortools_backend  # noqa: F401
+
+    if cplex_limit():
+        from stopeplan.solvers import cplex_backend  # noqa: F401
+
+
+def abandoned() -> bool:
+    """Whether a solver that could not be interrupted still runs. Only the end of this process stops it."""
+    return any(thread.is_alive() for thread in _left_running)
+
+
+class Backend:
+    """The MIP solver of one job, with a record of which ran and why."""
+
+    def __init__(self, asked: pb.Backend.ValueType) -> None:
+        self._asked = asked
+        self._refusal = "" if asked != pb.BACKEND_ORTOOLS else 'solver.backend is "ortools"'
+        self._ran: set[pb.Backend.ValueType] = set()
+        self.expect(0, 0)
+
+    def expect(self, variables: int, rows: int) -> None:
+        """Hands the job to OR-Tools, from here on, unless CPLEX admits a model of this size."""
+        if self._refusal:
+            return
+        limit = cplex_limit()
+        if not limit:
+            refusal = "the CPLEX runtime is not installed (it is stopeplan's extra `cplex`)"
+        elif max(variables, rows) > limit:
+            excess = f"{variables:,} variables" if variables > limit else f"{rows:,} rows"
+            refusal = f"the CPLEX licence admits {limit:,} variables and rows, and the model has {excess}"
+        else:
+            return
+        if self._asked == pb.BACKEND_CPLEX:
+            message = f'solver.backend is "cplex", but {refusal}; "auto" would use OR-Tools'
+            raise PreconditionError(message, "CPLEX_UNUSABLE", field="solver.backend")
+        self._refusal = refusal
+
+    @property
+    def is_cplex(self) -> bool:
+        return not self._refusal
+
+    def record(self) -> tuple[pb.Backend.ValueType, str]:
+        if pb.BACKEND_ORTOOLS in self._ran:
+            return pb.BACKEND_ORTOOLS, self._refusal
+        if not self._ran:
+            return pb.BACKEND_NONE, "no MIP solver was needed"
+        if self._asked == pb.BACKEND_CPLEX:
+            return pb.BACKEND_CPLEX, 'solver.backend is "cplex"'
+        return pb.BACKEND_CPLEX, "CPLEX is installed, and its licence admits the model"
+
+    def solve(self, problem: Problem, request: Request) -> Solution:
+        rows = problem.constraints
+        empty = np.diff(rows.matrix.indptr) == 0
+        if empty.any() or (rows.low > rows.high).any():
+            return Solution(bound=-math.inf, finished=True)
+        if not len(rows.low):
+            x = np.where(problem.objective > 0, problem.upper, 0.0)
+            return Solution(x, problem.value(x), finished=True)
+        if request.stopped():
+            return Solution()
+        self.expect(*problem.size)
+        solution = _watched(self._run(problem, request), request)
+        if solution.x is None:
+            return solution
+        x = np.where(problem.integer, np.rint(solution.x), solution.x)
+        # A solver's own tolerances leave its bound a hair above an optimum that it has proven.
+        value = problem.value(x)
+        proven = value + max(request.absolute_gap, request.gap * abs(value)) if solution.finished else math.inf
+        return replace(solution, x=x, bound=min(solution.bound, proven))
+
+    def _run(self, problem: Problem, request: Request) -> _Run:
+        if self.is_cplex:
+            from stopeplan.solvers import cplex_backend
+
+            assert request.engine != Engine.PDLP
+            self._ran.add(pb.BACKEND_CPLEX)
+            return cplex_backend.Run(problem, request)
+        from stopeplan.solvers import ortools_backend
+
+        self._ran.add(pb.BACKEND_ORTOOLS)
+        return ortools_backend.Run(problem, request)
+
+
+def _watched(run: _Run, request: Request) -> Solution:
+    outcome: Future[Solution] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(run.solve())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    thread = threading.Thread(target=work, name="solver")
+    thread.start()
+    while not wait([outcome], _POLL_SECONDS).done:
+        if request.stopped():
+            heard = run.interrupt()
+            if not wait([outcome], _GRACE_SECONDS if heard else _POLL_SECONDS).done:
+                _left_running.append(thread)
+                return Solution()
+    return outcome.result()

@@ -1,0 +1,106 @@
+"""Loads a Problem into CPLEX, through docplex."""
+
+import math
+import time
+from typing import Any
+
+import cplex
+import numpy as np
+from docplex.mp.model import Model
+from docplex.mp.progress import ProgressClock, ProgressListener, SolutionListener
+
+from stopeplan.solvers.problem import Floats, Problem, Request, Solution
+
+# CPLEX's MIP status codes. With every variable bounded, "infeasible or unbounded" (119) is infeasible.
+_OPTIMAL = (101, 102)
+_INFEASIBLE = (103, 119)
+_NO_BOUND = 1e20
+
+
+class Run:
+    """One solve."""
+
+    def __init__(self, problem: Problem, request: Request) -> None:
+        self._problem, self._request = problem, request
+        # A listener's abort() waits for CPLEX to call it; this one acts at once.
+        self._aborter = cplex.Aborter()
+
+    def interrupt(self) -> bool:
+        self._aborter.abort()
+        return True
+
+    def solve(self) -> Solution:
+        began = time.monotonic()
+        with Model(checker="off", ignore_names=True) as model:
+            self._load(model)
+            self._listen(model)
+            self._set_parameters(model, self._request.seconds - (time.monotonic() - began))
+            model.get_cplex().use_aborter(self._aborter)
+            found = model.solve()
+            details = model.solve_details
+            if details.status_code in _INFEASIBLE:
+                return Solution(bound=-math.inf, finished=True)
+            x = None if found is None else self._values(found)
+            return Solution(x, self._bound(details.best_bound), details.status_code in _OPTIMAL)
+
+    def _load(self, model: Model) -> None:
+        problem, rows = self._problem, self._problem.constraints
+        count = len(problem.objective)
+        upper, integer = np.broadcast_to(problem.upper, count), np.broadcast_to(problem.integer, count)
+        variables = np.empty(count, object)
+        for chosen, make in (integer, model.integer_var_list), (~integer, model.continuous_var_list):
+            if chosen.any():
+                variables[chosen] = make(int(chosen.sum()), 0, upper[chosen].tolist())
+        self._variables = variables.tolist()
+        matrix, constraints = rows.matrix, []
+        for row, (low, high) in enumerate(zip(rows.low.tolist(), rows.high.tolist(), strict=True)):
+            entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+            terms = variables[matrix.indices[entries]].tolist()
+            total = model.scal_prod_vars_all_different(terms, matrix.data[entries].tolist())
+            if low == high:
+                constraints.append(total == low)
+            elif math.isinf(low) or math.isinf(high):
+                constraints.append(total <= high if math.isinf(low) else total >= low)
+            else:
+                model.add_range(low, total, high)
+        model.add_constraints_(constraints)
+        gain = model.scal_prod_vars_all_different(self._variables, (problem.objective / problem.scale).tolist())
+        model.maximize(gain + problem.offset / problem.scale)
+        if self._request.start is not None:
+            start = dict(zip(self._variables, self._request.start.tolist(), strict=True))
+            model.add_mip_start(model.new_solution(start), complete_vars=True)
+
+    def _set_parameters(self, model: Model, seconds: float) -> None:
+        request, parameters = self._request, model.parameters
+        parameters.timelimit = max(seconds, 0.01)
+        parameters.threads = request.threads
+        parameters.randomseed = request.seed % 2_000_000_000
+        parameters.mip.tolerances.mipgap = request.gap
+        parameters.mip.tolerances.absmipgap = request.absolute_gap / self._problem.scale
+        parameters.mip.tolerances.integrality = 1e-7
+        if request.nodes is not None:
+            parameters.mip.limits.nodes = request.nodes
+
+    def _listen(self, model: Model) -> None:
+        run, on_solution, on_bound = self, self._request.on_solution, self._request.on_bound
+
+        class Plans(SolutionListener):  # type: ignore[misc]
+            def notify_solution(self, solution: object) -> None:
+                assert on_solution
+                on_solution(run._values(solution))
+
+        class Bounds(ProgressListener):  # type: ignore[misc]
+            def notify_progress(self, data: Any) -> None:
+                assert on_bound
+                on_bound(run._bound(data.best_bound))
+
+        if on_solution:
+            model.add_progress_listener(Plans(ProgressClock.Objective))
+        if on_bound:
+            model.add_progress_listener(Bounds(ProgressClock.Gap))
+
+    def _values(self, solution: Any) -> Floats:
+        return np.array(solution.get_values(self._variables), np.float64)
+
+    def _bound(self, bound: float) -> float:
+        return bound * self._problem.scale if abs(bound) < _NO_BOUND else math.inf

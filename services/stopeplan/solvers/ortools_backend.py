@@ -1,0 +1,151 @@
+"""Loads a Problem into OR-Tools, through MathOpt's messages: its expression layer is thirty times slower."""
+
+import math
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+from ortools.math_opt import callback_pb2, model_parameters_pb2, model_pb2, parameters_pb2, result_pb2
+from ortools.math_opt.core.python import solver
+from ortools.math_opt.solution_pb2 import SOLUTION_STATUS_FEASIBLE
+from ortools.util.python.solve_interrupter import SolveInterrupter
+
+from stopeplan.solvers.problem import Engine, Floats, Problem, Request, Solution
+
+_SOLVER_TYPES = {
+    Engine.HIGHS: parameters_pb2.SOLVER_TYPE_HIGHS,
+    Engine.SCIP: parameters_pb2.SOLVER_TYPE_GSCIP,
+    Engine.CP_SAT: parameters_pb2.SOLVER_TYPE_CP_SAT,
+    Engine.PDLP: parameters_pb2.SOLVER_TYPE_PDLP,
+}
+# With every variable bounded, "infeasible or unbounded" is infeasible.
+_INFEASIBLE = (result_pb2.TERMINATION_REASON_INFEASIBLE, result_pb2.TERMINATION_REASON_INFEASIBLE_OR_UNBOUNDED)
+_BOUND_HOLDS = (
+    result_pb2.TERMINATION_REASON_OPTIMAL,
+    result_pb2.TERMINATION_REASON_FEASIBLE,
+    result_pb2.TERMINATION_REASON_NO_SOLUTION_FOUND,
+)
+
+
+class Run:
+    """One solve. HiGHS, as OR-Tools wraps it, cannot be interrupted and reports only at its end."""
+
+    def __init__(self, problem: Problem, request: Request) -> None:
+        self._problem, self._request = problem, request
+        self._interrupter = SolveInterrupter()
+        # CP-SAT rounds continuous variables, and can then prove a wrong optimum.
+        mixed = not np.all(problem.integer)
+        self._engine = Engine.SCIP if request.engine == Engine.CP_SAT and mixed else request.engine
+
+    def interrupt(self) -> bool:
+        self._interrupter.interrupt()
+        return self._engine != Engine.HIGHS
+
+    def solve(self) -> Solution:
+        registration, callback = self._callback()
+        result = solver.solve(
+            self._model(),
+            _SOLVER_TYPES[self._engine],
+            parameters_pb2.SolverInitializerProto(),
+            self._parameters(),
+            self._hint(),
+            None,
+            registration,
+            callback,
+            None if self._engine == Engine.HIGHS else self._interrupter.pybind_interrupter,
+        )
+        return self._solution(result)
+
+    def _model(self) -> Any:
+        problem, rows = self._problem, self._problem.constraints
+        variables, constraints = problem.size
+        model = model_pb2.ModelProto()
+        model.variables.ids.extend(range(variables))
+        model.variables.lower_bounds.extend([0.0] * variables)
+        model.variables.upper_bounds.extend(np.broadcast_to(problem.upper, variables).tolist())
+        integer = problem.integer & (self._engine != Engine.PDLP)
+        model.variables.integers.extend(np.broadcast_to(integer, variables).tolist())
+        model.objective.maximize = True
+        model.objective.offset = problem.offset / problem.scale
+        model.objective.linear_coefficients.ids.extend(range(variables))
+        model.objective.linear_coefficients.values.extend((problem.objective / problem.scale).tolist())
+        model.linear_constraints.ids.extend(range(constraints))
+        model.linear_constraints.lower_bounds.extend(rows.low.tolist())
+        model.linear_constraints.upper_bounds.extend(rows.high.tolist())
+        entries = rows.matrix.sorted_indices().tocoo()
+        model.linear_constraint_matrix.row_ids.extend(entries.row.tolist())
+        model.linear_constraint_matrix.column_ids.extend(entries.col.tolist())
+        model.linear_constraint_matrix.coefficients.extend(entries.data.tolist())
+        return model
+
+    def _parameters(self) -> Any:
+        request = self._request
+        parameters = parameters_pb2.SolveParametersProto()
+        parameters.time_limit.FromTimedelta(timedelta(seconds=min(max(request.seconds, 0.01), 1e7)))
+        if self._engine == Engine.PDLP:
+            criteria = parameters.pdlp.termination_criteria.simple_optimality_criteria
+            criteria.eps_optimal_relative = criteria.eps_optimal_absolute = max(request.gap, 1e-8)
+            if request.nodes is not None:
+                parameters.iteration_limit = request.nodes
+            return parameters
+        parameters.random_seed = request.seed
+        parameters.relative_gap_tolerance = request.gap
+        parameters.absolute_gap_tolerance = request.absolute_gap / self._problem.scale
+        if self._engine == Engine.CP_SAT:
+            parameters.threads = request.threads
+            if request.nodes is not None:
+                parameters.cp_sat.max_number_of_conflicts = request.nodes
+        elif request.nodes is not None:
+            parameters.node_limit = request.nodes
+        return parameters
+
+    def _hint(self) -> Any:
+        parameters = model_parameters_pb2.ModelSolveParametersProto()
+        if self._request.start is not None and self._engine != Engine.PDLP:
+            hint = parameters.solution_hints.add().variable_values
+            hint.ids.extend(range(len(self._request.start)))
+            hint.values.extend(self._request.start.tolist())
+        return parameters
+
+    def _callback(self) -> tuple[Any, Callable[[Any], Any] | None]:
+        registration = callback_pb2.CallbackRegistrationProto()
+        on_solution = self._request.on_solution
+        if on_solution is None or self._engine in (Engine.HIGHS, Engine.PDLP):
+            return registration, None
+        registration.request_registration.append(callback_pb2.CALLBACK_EVENT_MIP_SOLUTION)
+
+        def found(data: Any) -> Any:
+            on_solution(_dense(data.primal_solution_vector, len(self._problem.objective)))
+            return callback_pb2.CallbackResultProto()
+
+        return registration, found
+
+    def _solution(self, result: Any) -> Solution:
+        problem, reason = self._problem, result.termination.reason
+        found = result.solutions[0] if result.solutions else None
+        if self._engine == Engine.PDLP:
+            # Only the prices are trusted: they give a bound, however rough they are.
+            if found is None or not found.HasField("dual_solution"):
+                return Solution()
+            prices = _dense(found.dual_solution.dual_values, problem.size[1]) * problem.scale
+            return Solution(bound=problem.bound_at(prices), relaxed=_values(found, problem))
+        if reason in _INFEASIBLE:
+            return Solution(bound=-math.inf, finished=True)
+        feasible = found is not None and found.primal_solution.feasibility_status == SOLUTION_STATUS_FEASIBLE
+        bound = result.termination.objective_bounds.dual_bound * problem.scale
+        return Solution(
+            _values(found, problem) if feasible else None,
+            bound if reason in _BOUND_HOLDS and math.isfinite(bound) else math.inf,
+            finished=reason == result_pb2.TERMINATION_REASON_OPTIMAL,
+        )
+
+
+def _values(found: Any, problem: Problem) -> Floats:
+    return _dense(found.primal_solution.variable_values, len(problem.objective))
+
+
+def _dense(vector: Any, size: int) -> Floats:
+    values = np.zeros(size)
+    values[np.fromiter(vector.ids, np.intp)] = np.fromiter(vector.values, np.float64)
+    return values

@@ -1,0 +1,204 @@
+"""What every search keeps: its best plan and bound, its clock, and its solver."""
+
+from __future__ import annotations
+
+import copy
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, Generic, TypeVar
+
+from stopeplan.api.parameters import resolve
+from stopeplan.solvers.backend import Backend
+from stopeplan.solvers.monitor import Monitor
+from stopeplan.solvers.problem import Problem, Request, Solution
+from stopeplan.v1.job_pb2 import Progress
+from stopeplan.v1.parameters_pb2 import SolverOptions
+from stopeplan.v1.plan_pb2 import Plan
+
+T = TypeVar("T")
+P = TypeVar("P")
+# Sums of the same numbers in another order differ by this much; a gap under it is no gap.
+ROUNDING = 1e-9
+_MOST_THREADS = 8
+_PROGRESS_SECONDS = 0.25
+_PLAN_SECONDS = 1.0
+
+
+def relative_gap(value: float, bound: float) -> float | None:
+    if bound - value <= ROUNDING * abs(value):
+        return 0.0
+    return (bound - value) / abs(value) if value and math.isfinite(bound - value) else None
+
+
+class Best(Generic[T]):
+    """The best plan so far and the least bound, shared between threads. A bound of -inf is infeasibility."""
+
+    def __init__(self, gap: float) -> None:
+        self.gap = gap
+        self.plan: T | None = None
+        self.value, self._bound = -math.inf, math.inf
+        self.on_change: Callable[[], None] = lambda: None
+        self._lock = threading.Lock()
+
+    def offer(self, plan: T, value: float) -> bool:
+        with self._lock:
+            better = self.plan is None or value > self.value + 1e-12 * abs(value)
+            if better:
+                self.plan, self.value = plan, value
+        if better:
+            self.on_change()
+        return better
+
+    def tighten(self, bound: float) -> None:
+        """`bound` need hold only for plans better than the best so far."""
+        with self._lock:
+            tighter = bound < self._bound
+            if tighter:
+                self._bound = bound
+        if tighter:
+            self.on_change()
+
+    def follow(self, parts: Sequence[Best[P]], join: Callable[[list[P]], T]) -> None:
+        """Keeps up with independent parts, whose values and bounds add up."""
+
+        def gather() -> None:
+            plans, values, bounds = zip(*(part.snapshot() for part in parts), strict=True)
+            if all(plan is not None for plan in plans) and sum(values) > self.value:
+                self.offer(join(list(plans)), sum(values))
+            self.tighten(-math.inf if -math.inf in bounds else sum(bounds))
+
+        for part in parts:
+            part.on_change = gather
+        gather()
+
+    def snapshot(self) -> tuple[T | None, float, float]:
+        """Plan, value and bound, of one moment."""
+        with self._lock:
+            closed = self.plan is not None and relative_gap(self.value, self._bound) == 0
+            return self.plan, self.value, self.value if closed else self._bound
+
+    @property
+    def bound(self) -> float:
+        return self.snapshot()[2]
+
+    @property
+    def proven(self) -> bool:
+        """Within the gap, or infeasible."""
+        plan, value, bound = self.snapshot()
+        if plan is None:
+            return bound == -math.inf
+        gap = relative_gap(value, bound)
+        return gap is not None and gap <= self.gap
+
+
+class Effort:
+    """The time, cores and solver that a search may use."""
+
+    def __init__(self, options: SolverOptions | None, monitor: Monitor | None = None) -> None:
+        self._began = time.monotonic()
+        self.options = resolve(options or SolverOptions(), "solver")
+        if not self.options.HasField("threads"):
+            cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+            self.options.threads = min(cores or 1, _MOST_THREADS)
+        self.threads = self.options.threads
+        self.backend = Backend(self.options.backend)
+        self.monitor = monitor or Monitor()
+        self._deadline = self._began + self.options.time_limit
+        self._ends: tuple[Callable[[], bool], ...] = (self.monitor.stop.is_set,)
+        self._progress = Progress(phase="preparing")
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    @property
+    def seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
+    @property
+    def over(self) -> bool:
+        return self.seconds_left <= 0 or self._ended()
+
+    def _ended(self) -> bool:
+        return any(end() for end in self._ends)
+
+    def part(
+        self, *, share: float = 1.0, threads: int | None = None, until: Callable[[], bool] | None = None, quiet: bool = False
+    ) -> Effort:
+        """A share of the time left, which also ends when `until()`. A `quiet` one names no phases."""
+        part = copy.copy(self)
+        part._deadline -= (1 - share) * max(self.seconds_left, 0)
+        part.threads = threads or self.threads
+        part._ends += (until,) if until else ()
+        if quiet:
+            part._progress = Progress()
+        return part
+
+    def begin(self, phase: str) -> None:
+        self._progress.phase = phase
+
+    def solve(self, problem: Problem, **request: Any) -> Solution:
+        """The keywords are those of Request. A solver at its own time limit gets a moment to hand over."""
+        if self.over:
+            return Solution()
+        seconds = min(request.pop("seconds", math.inf), self.seconds_left)
+        request = {"threads": self.threads, "seed": self.options.seed, **request}
+        return self.backend.solve(
+            problem, Request(seconds, lambda: self._ended() or self.seconds_left < -0.5, **request)
+        )
+
+    def together(self, tasks: Sequence[Callable[[Effort], T]]) -> list[T]:
+        """Runs tasks side by side, a core each. One that fails ends the others."""
+        failed = threading.Event()
+        each = self.part(threads=max(self.threads // max(len(tasks), 1), 1), until=failed.is_set)
+
+        def run(task: Callable[[Effort], T]) -> T:
+            try:
+                return task(each)
+            except BaseException:
+                failed.set()
+                raise
+
+        if self.threads == 1 or len(tasks) <= 1:
+            return [run(task) for task in tasks]
+        with ThreadPoolExecutor(self.threads) as pool:
+            return list(pool.map(run, tasks))
+
+    @contextmanager
+    def reporting(self, best: Best[Any], plan: Callable[[], Plan]) -> Iterator[None]:
+        """Tells the monitor of `best` meanwhile. `plan` makes the message for it."""
+        done = threading.Event()
+
+        def report() -> None:
+            sent, due = None, 0.0
+            while not done.wait(_PROGRESS_SECONDS):
+                self._tell_progress(best)
+                found, value, bound = best.snapshot()
+                if self.monitor.on_plan and found is not None and (value, bound) != sent and self.seconds >= due:
+                    began = self.seconds
+                    self.monitor.on_plan(plan())
+                    # Large plans are saved less often, so that saving takes a twentieth of the time at most.
+                    sent, due = (value, bound), began + max(_PLAN_SECONDS, 20 * (self.seconds - began))
+
+        self._tell_progress(best)
+        with ThreadPoolExecutor(1) as pool:
+            reporter = pool.submit(report)
+            try:
+                yield
+            finally:
+                done.set()
+            reporter.result()
+        self._tell_progress(best)
+
+    def _tell_progress(self, best: Best[Any]) -> None:
+        if self.monitor.on_progress:
+            _, value, bound = best.snapshot()
+            known = [number if math.isfinite(number) else None for number in (value, bound)]
+            self.monitor.on_progress(
+                Progress(phase=self._progress.phase, value=known[0], bound=known[1], seconds=self.seconds)
+            )
