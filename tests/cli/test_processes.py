@@ -46,7 +46,7 @@ def read_until(stream, words):
 
 def test_a_first_ctrl_c_keeps_the_best_plan_and_the_bars_show_it(tmp_path):
     screen, terminal = os.openpty()
-    with long_run(tmp_path, stderr=terminal) as process, open(screen, encoding="utf-8") as shown:
+    with long_run(tmp_path, stderr=terminal) as process, os.fdopen(screen, encoding="utf-8") as shown:
         os.close(terminal)
         assert "/200 s" in read_until(shown, "best ") + read_until(shown, "/200 s")
         started = psutil.Process(process.pid).children(recursive=True)

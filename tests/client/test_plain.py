@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from google.protobuf import descriptor_pb2, descriptor_pool, message_factory, text_format
 
 from stopeplan import InputError
 from stopeplan.api.plain import to_message, to_plain
@@ -36,4 +37,72 @@ def test_a_table_survives_the_round_trip():
 def test_a_wrong_value_is_refused_by_its_key(table, message):
     with pytest.raises(InputError) as caught:
         to_message(pb.ScheduleParameters, table, "schedule")
+    assert message in str(caught.value)
+
+
+@pytest.fixture(scope="module")
+def shapes():
+    """A message with every shape of field that a parameter may take."""
+    text = """
+        name: "shapes.proto" syntax: "proto3"
+        message_type { name: "Size" field { name: "size" number: 1 label: LABEL_REPEATED type: TYPE_DOUBLE } }
+        message_type { name: "Rock" field { name: "cost" number: 1 type: TYPE_DOUBLE } }
+        message_type {
+          name: "Shapes"
+          field { name: "sizes" number: 1 label: LABEL_REPEATED type_name: "Size" }
+          field { name: "rocks" number: 2 label: LABEL_REPEATED type_name: "RocksEntry" }
+          field { name: "costs" number: 3 label: LABEL_REPEATED type_name: "CostsEntry" }
+          field { name: "exact" number: 4 type: TYPE_BOOL }
+          nested_type {
+            name: "RocksEntry" options { map_entry: true }
+            field { name: "key" number: 1 type: TYPE_STRING }
+            field { name: "value" number: 2 type_name: "Rock" }
+          }
+          nested_type {
+            name: "CostsEntry" options { map_entry: true }
+            field { name: "key" number: 1 type: TYPE_INT32 }
+            field { name: "value" number: 2 type: TYPE_DOUBLE }
+          }
+        }
+    """
+    pool = descriptor_pool.DescriptorPool()
+    pool.Add(text_format.Parse(text, descriptor_pb2.FileDescriptorProto()))
+    return message_factory.GetMessageClass(pool.FindMessageTypeByName("Shapes"))
+
+
+@pytest.mark.parametrize(
+    ("given", "read"),
+    [
+        ([[10, 10, 20], [20, 10, 20]], [[10, 10, 20], [20, 10, 20]]),
+        (np.array([[10, 10, 20], [20, 10, 20]]), [[10, 10, 20], [20, 10, 20]]),
+        ([{"size": [10, 10, 20]}, (20, 10, 20)], [[10, 10, 20], [20, 10, 20]]),
+        ([10, 10, 20], [[10, 10, 20]]),
+        ([], []),
+    ],
+)
+def test_a_list_of_lists(shapes, given, read):
+    message = to_message(shapes, {"sizes": given})
+    assert [entry.size for entry in message.sizes] == to_plain(message)["sizes"] == read
+
+
+def test_maps(shapes):
+    table = {"rocks": {"oxide": {"cost": 3}, 7: {"cost": 4}}, "costs": {"1": 5, 2: 6, 3: None}}
+    message = to_message(shapes, table | {"exact": np.True_})
+    assert (message.rocks["7"].cost, message.costs, message.exact) == (4, {1: 5, 2: 6}, True)
+    assert to_message(shapes, to_plain(message)) == message
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ({"sizes": [[1, 2], [1, "x"]]}, "layout.sizes[1] must be a number, not 'x'"),
+        ({"rocks": {"oxide": {"cots": 3}}}, "layout.rocks.oxide.cots is not a known key"),
+        ({"rocks": [1]}, "layout.rocks must be a table"),
+        ({"costs": {"top": 1}}, "layout.costs.top must be a number"),
+        ({"costs": {"1": 1, "01": 2}}, "layout.costs.01 is given twice"),
+    ],
+)
+def test_a_wrong_entry_is_refused_by_its_place(shapes, table, message):
+    with pytest.raises(InputError) as caught:
+        to_message(shapes, table, "layout")
     assert message in str(caught.value)

@@ -96,10 +96,11 @@ def _change(holder: Any, words: list[str], value: Any, key: str) -> None:
 
 
 def _position(entries: list[Any], word: str, key: str, *, is_last: bool) -> int | None:
-    """One past the end adds a table. None: `word` is a key of the only entry."""
+    """One past the end adds a table or a list. None: `word` is a key of the only entry."""
     tables = all(isinstance(entry, dict) for entry in entries)
     if word.isdecimal() and len(word) < 9:
-        if int(word) >= len(entries) + tables:
+        grows = tables or (is_last and all(isinstance(entry, list) for entry in entries))
+        if int(word) >= len(entries) + grows:
             raise bad_parameter(key, f"is past the end of a list of {len(entries)}; positions count from 0")
         return int(word)
     if not tables:

@@ -7,9 +7,11 @@ from math import prod
 from pathlib import Path
 
 from stopeplan.api.errors import InputError
+from stopeplan.api.parameters import resolve, spelling
 from stopeplan.cli.overrides import Tables, changed, value_of, variation
 from stopeplan.cli.study import Study, check_keys, study_of
 from stopeplan.v1.export_pb2 import VariedKey
+from stopeplan.v1.parameters_pb2 import LayoutMethod
 
 MOST_SCENARIOS = 100
 
@@ -32,16 +34,22 @@ def methods(tables: Tables, folder: Path, formats: Sequence[str]) -> list[Scenar
     written = study_of(tables, folder, formats)
     variants: dict[str, Tables] = {}
     if written.has_model:
-        unscheduled = {name: table for name, table in tables.items() if name != "schedule"}
-        variants["LOT"] = changed(unscheduled, [("layout.method", "total")])
-        variants["LOL"] = changed(unscheduled, [("layout.method", "levels")])
-        tables = changed(tables, [("layout.method", "levels")])
+        own = spelling(LayoutMethod.DESCRIPTOR, resolve(written.layout, "layout").method)
+        shaped, tables = tables, changed(tables, [("layout.method", "levels")])
+        tables["layout"].pop(own, None)
+        variants["LOT"] = _unscheduled(changed(tables, [("layout.method", "total")]))
+        variants["LOL"] = _unscheduled(tables)
+        if own not in ("total", "levels"):
+            # The study's own method stands beside the boxes, and the size given for those is not its concern.
+            variants[own] = _unscheduled(changed(shaped, []))
+            for key in ("stope_size", "stope_sizes"):
+                variants[own]["layout"].pop(key, None)
     if written.schedule is not None:
         variants["SOT"] = changed(tables, [("schedule.method", "total")])
         variants["SOL"] = changed(tables, [("schedule.method", "levels")])
         for key in ("level_delay", "max_active_levels"):
             variants["SOL"]["schedule"].pop(key, None)
-    # SOL alone may be refused, for a direction that it cannot follow; it then appears with the reason.
+    # Another method may be refused for a key that it cannot follow; it then appears with the reason.
     study_of(variants.get("SOT", tables), folder).check()
     written.check_formats()
     return [Scenario(study_of(variant, folder, formats), label) for label, variant in variants.items()]
@@ -70,6 +78,10 @@ def sweep(tables: Tables, folder: Path, formats: Sequence[str], varied: Sequence
         raise refusals[0]
     scenarios[0].study.check_formats()
     return scenarios
+
+
+def _unscheduled(tables: Tables) -> Tables:
+    return {name: table for name, table in tables.items() if name != "schedule"}
 
 
 def _refusal(study: Study) -> InputError | None:

@@ -1,11 +1,15 @@
 """A plan's headline figures, for a terminal or a notebook."""
 
+from collections.abc import Collection, Iterator, Sequence
 from html import escape
+from itertools import groupby
+
+from google.protobuf.message import Message
 
 from stopeplan.api.parameters import spelling
 from stopeplan.client.events import percent
 from stopeplan.v1 import parameters_pb2, plan_pb2
-from stopeplan.v1.plan_pb2 import LayoutResult, Plan, ScheduleResult
+from stopeplan.v1.plan_pb2 import LayoutResult, Plan, ScheduleResult, Stope
 
 Row = tuple[str, str]
 _SHORT_NAMES = {
@@ -14,6 +18,9 @@ _SHORT_NAMES = {
     ("schedule", "total"): "SOT",
     ("schedule", "levels"): "SOL",
 }
+# Fields of a result that have a row of their own, or need none.
+_USUAL = {"value", "npv", "bound", "gap", "stopes", "levels", "tonnes", "periods", "seconds", "candidates"}
+_USUAL |= {"economics", "parameters", "solver"}
 
 
 def status_word(status: int) -> str:
@@ -40,15 +47,16 @@ def sections(plan: Plan) -> dict[str, list[Row]]:
     if plan.HasField("schedule"):
         method = spelling(parameters_pb2.ScheduleMethod.DESCRIPTOR, plan.schedule.parameters.method)
         found[f"Schedule ({_SHORT_NAMES.get(('schedule', method), method)})"] = _schedule_rows(
-            plan.schedule, len(plan.stopes)
+            plan.schedule, plan.stopes
         )
     return found
 
 
 def as_text(plan: Plan) -> str:
-    lines = []
-    for title, rows in sections(plan).items():
-        lines += [title, *(f"  {name:<9} {value}" for name, value in rows)]
+    lines, found = [], sections(plan)
+    width = max((len(name) for rows in found.values() for name, _ in rows), default=0)
+    for title, rows in found.items():
+        lines += [title, *(f"  {name:<{width}}  {value}" for name, value in rows)]
     return "\n".join(lines + remarks(plan))
 
 
@@ -89,7 +97,7 @@ def _layout_rows(layout: LayoutResult) -> list[Row]:
     ]
 
 
-def _schedule_rows(schedule: ScheduleResult, stopes: int) -> list[Row]:
+def _schedule_rows(schedule: ScheduleResult, stopes: Sequence[Stope]) -> list[Row]:
     rows = [("status", status_word(schedule.status))]
     if schedule.HasField("npv"):
         rows.append(("NPV", f"{schedule.npv:,.0f}"))
@@ -98,15 +106,48 @@ def _schedule_rows(schedule: ScheduleResult, stopes: int) -> list[Row]:
     if schedule.HasField("gap"):
         rows.append(("gap", percent(schedule.gap)))
     rows.append(("periods", f"{schedule.periods:,}"))
-    if (mined := sum(period.stopes for period in schedule.production)) < stopes and schedule.production:
-        rows.append(("mined", f"{mined:,} of the {stopes:,} stopes"))
-    if missed := dict.fromkeys(key for period in schedule.production for key in period.missed_limits):
-        penalties = sum(period.penalties for period in schedule.production)
-        rows.append(("missed", f"{', '.join(missed)}, for penalties of {penalties:,.0f}"))
+    if schedule.production and (unmined := [stope for stope in stopes if not stope.HasField("period")]):
+        tonnes, value = sum(stope.tonnes for stope in unmined), sum(stope.value for stope in unmined)
+        rows.append(
+            ("unmined", f"{len(unmined):,} of {len(stopes):,} stopes: {tonnes:,.0f} t, value {value:,.0f}")
+        )
+    for name, cost in (
+        ("level costs", sum(period.level_costs for period in schedule.production)),
+        ("penalties", sum(period.penalties for period in schedule.production)),
+    ):
+        if cost:
+            rows.append((name, f"{cost:,.0f} before discounting; the NPV is net of them"))
+    missed: dict[str, list[int]] = {}
+    for period in schedule.production:
+        for key in period.missed_limits:
+            missed.setdefault(key, []).append(period.period)
+    rows += [("missed", f"{key} in {_periods(periods)}") for key, periods in missed.items()]
     return rows + _search_rows(schedule)
+
+
+def _periods(numbers: list[int]) -> str:
+    """Such as "periods 1-3, 7"."""
+    runs = [[n for _, n in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    spans = (f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    return f"period{'s' * (len(numbers) > 1)} {', '.join(spans)}"
+
+
+def _further_rows(part: Message, skipped: Collection[str], prefix: str = "") -> Iterator[Row]:
+    """The figures that only some studies give, under their names in summary.json."""
+    for field, value in part.ListFields():
+        if field.name in skipped or field.is_repeated or field.enum_type:
+            continue
+        if isinstance(value, Message):
+            yield from _further_rows(value, (), f"{prefix}{field.name}.")
+        elif isinstance(value, int | float) and not isinstance(value, bool):
+            yield prefix + field.name, f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def _search_rows(stage: LayoutResult | ScheduleResult) -> list[Row]:
     backend = spelling(parameters_pb2.Backend.DESCRIPTOR, stage.backend)
     reason = f" ({stage.backend_reason})" if stage.backend_reason else ""
-    return [("back end", backend + reason), ("seconds", f"{stage.seconds:.1f}")]
+    return [
+        *_further_rows(stage, _USUAL),
+        ("back end", backend + reason),
+        ("seconds", f"{stage.seconds:.1f}"),
+    ]
