@@ -77,6 +77,21 @@ def chosen(name: str, names: Sequence[str]) -> str | None:
     return found
 
 
+def fitting(pattern: str, names: Sequence[str]) -> list[str]:
+    """In any letter case, and in counting order. `*` is any text, `?` one character and `#` a whole number."""
+    if pattern in names:
+        return [pattern]
+    wild = {"*": ".*", "?": ".", "#": "[0-9]+"}
+    # Python's matcher takes a time that grows as a power of the count of wild runs.
+    if not sum(map(pattern.count, wild)) > 0 or sum(map(pattern.count, "*#")) > 3:
+        return []
+    fits = re.compile("".join(wild.get(mark) or re.escape(mark) for mark in pattern.strip()), re.I).fullmatch
+    return sorted(
+        (name for name in names if fits(name) or fits(name_and_unit(name)[0])),
+        key=lambda name: re.sub("[0-9]+", lambda digits: digits[0].zfill(12), name.casefold()),
+    )
+
+
 def counted(count: int | np.integer, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

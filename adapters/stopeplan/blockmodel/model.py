@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,13 +14,17 @@ from numpy.typing import ArrayLike, NDArray
 from stopeplan.api.errors import InputError, bad_file
 from stopeplan.api.parameters import resolve
 from stopeplan.blockmodel import storage
-from stopeplan.blockmodel.columns import HUGE, Column, Text, chosen, is_missing, listed
+from stopeplan.blockmodel.categories import MOST_LABELS, Categories, is_set
+from stopeplan.blockmodel.columns import HUGE, Column, Text, chosen, counted, fitting, is_missing, listed
 from stopeplan.blockmodel.grid import Floats, Grid, triple
 from stopeplan.blockmodel.placement import Placement
 from stopeplan.v1 import block_model_pb2 as pb
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Picks some of the file's rows.
+Mask = NDArray[np.bool_]
 
 # A share of a cell this small is rounding in the file's sizes, not absent rock.
 _SLIVER = 1e-5
@@ -44,13 +49,22 @@ class BlockModel:
     def grid(self) -> Grid:
         return Grid.from_info(self.info)
 
-    def tonnes(self) -> Floats:
-        """Waste fill included."""
+    def tonnes(self, rows: Mask | None = None) -> Floats:
+        """Waste fill included; or those of some `rows` alone, without it."""
+        if rows is not None:
+            return self.placement.spread(self.row_tonnes * rows, self.grid)
         return self.placement.spread(self.row_tonnes, self.grid) + self.absent_tonnes()
 
-    def content(self, column: str) -> Floats:
+    def content(self, column: str, rows: Mask | None = None) -> Floats:
         """The sum of tonnes times grade, a missing grade being zero."""
-        return self.placement.spread(self.row_tonnes * self.row_grades(column), self.grid)
+        tonnes = self.row_tonnes if rows is None else self.row_tonnes * rows
+        return self.placement.spread(tonnes * self.row_grades(column), self.grid)
+
+    def volume_share(self, rows: Mask) -> Floats:
+        """The share of each cell's volume that these rows take up."""
+        share = self.placement.filled(self.grid, rows.astype(float))
+        share[share < _SLIVER] = 0
+        return share
 
     def total(self, column: str) -> Floats:
         """An amount a block, such as its value, shared by volume. No guessed missing-value code applies."""
@@ -84,6 +98,53 @@ class BlockModel:
         """The file's spelling of a numeric column, which the study key `key` asks for."""
         return self._numbers(name, key)[0]
 
+    def matching(self, pattern: str, key: str) -> list[str]:
+        """The numeric columns that fit a pattern such as `au_*`, with `au_2` before `au_10`."""
+        names = fitting(pattern, list(self.columns))
+        return [self.column(name, key) for name in names or [pattern]]
+
+    def row_categories(self, column: str, key: str) -> Categories:
+        """A rock type or another code for each row."""
+        name = self._name(column, key)
+        found = Categories.of(self.columns[name], self.missing_codes.get(name, ()))
+        if len(found.labels) > MOST_LABELS:
+            raise self._unfit(key, name, f"has over {MOST_LABELS:,} different values in column '{name}'")
+        return found
+
+    def categories(self, column: str, key: str) -> Categories:
+        """For each cell, the label with most of the tonnes that the file puts there."""
+        rows = self.row_categories(column, key)
+        codes, most = np.full(self.grid.shape, -1, np.int32), np.zeros(self.grid.shape)
+        whole = np.zeros(self.grid.shape)
+        for code in (*range(len(rows.labels)), -1):
+            # A weightless block still has its label.
+            tonnes = self.placement.spread((self.row_tonnes + 1e-9) * (rows.codes == code), self.grid)
+            codes[tonnes > most * (1 + 1e-9)] = code
+            most, whole = np.maximum(most, tonnes), whole + tonnes
+        notices = []
+        if mixed := np.count_nonzero(most < whole * (1 - _SLIVER)):
+            notices.append(
+                f"Column {self._name(column, key)} is mixed in {counted(mixed, 'cell')}. Each takes the label "
+                f"with most of its tonnes, which relabels {1 - most.sum() / whole.sum():.2%} of all tonnes."
+            )
+        return Categories(rows.labels, codes, notices)
+
+    def rows_labelled(self, column: str, labels: Sequence[str], key: str) -> Mask:
+        """Rows with one of `labels`, each of which must occur. With none: rows whose flag is set."""
+        rows, name = self.row_categories(column, key), self._name(column, key)
+        for label in labels:
+            if not rows.find(label):
+                raise self._unfit(
+                    key, name, f"has no '{label}' in column '{name}', only {listed(rows.labels)}"
+                )
+        if labels:
+            return np.isin(rows.codes, [code for label in labels for code in rows.find(label)])
+        flags = [is_set(label) for label in rows.labels]
+        if None in flags:
+            problem = f"has {listed(rows.labels)} in column '{name}', which is no flag; name the values meant"
+            raise self._unfit(key, name, problem)
+        return np.array([*flags, False])[rows.codes]
+
     def row_grades(self, column: str) -> Floats:
         """A grade for each row, a missing one being zero."""
         name, values = self._numbers(column, "economics.metals")
@@ -109,7 +170,8 @@ class BlockModel:
         storage.save(file, self)
 
     @staticmethod
-    def load(file: IO[bytes]) -> BlockModel:
+    def load(file: Path | IO[bytes]) -> BlockModel:
+        """From a path, each column is read when it is asked for and not kept, so the file must stay."""
         return BlockModel(**storage.load(file))
 
     @staticmethod
@@ -119,22 +181,27 @@ class BlockModel:
         density: ArrayLike = 2.7,
         origin: Sequence[float] = (0, 0, 0),
     ) -> BlockModel:
-        """A full model from arrays [x, y, z] of one shape. Its rows begin with their centroids."""
-        arrays = {name: np.asarray(array, float) for name, array in grades.items()}
+        """A full model from arrays [x, y, z] of numbers or of text. Its rows begin with their centroids."""
+        arrays = {name: np.asarray(array) for name, array in grades.items()}
         nx, ny, nz = np.broadcast_shapes(np.shape(density), *(array.shape for array in arrays.values()))
         grid = Grid(triple(origin), triple(block_size), (nx, ny, nz))
         placement = Placement(np.arange(grid.cells))
         low, high = placement.boxes(grid)
         columns: dict[str, Column] = dict(zip("xyz", (low + high).T / 2, strict=True))
         for name, array in {**arrays, "density": np.asarray(density, float)}.items():
-            columns[name] = np.broadcast_to(array, grid.shape).flatten()
+            values = np.broadcast_to(array, grid.shape).ravel()
+            if values.dtype.kind in "UO":
+                labels, codes = np.unique(values, return_inverse=True)
+                columns[name] = Text(codes.astype(np.int32), labels.tolist())
+            else:
+                columns[name] = values.astype(float)
         tonnes = np.broadcast_to(np.asarray(density, float), grid.shape).ravel() * grid.cell_volume
 
         options = pb.ReadOptions(block_size=grid.block_size, waste_density=np.median(np.asarray(density)))
         info = pb.BlockModel(file_name="arrays", options=resolve(options, "model"))
         grid.describe(info)
         model = BlockModel(info, columns, placement, tonnes, np.arange(1, grid.cells + 1))
-        model.summarise(list(arrays))
+        model.summarise([name for name in arrays if not isinstance(columns[name], Text)])
         return model
 
     def summarise(self, grade_columns: Sequence[str]) -> None:
@@ -144,14 +211,21 @@ class BlockModel:
             content = float(np.einsum("i,i", self.row_tonnes, self.row_grades(name)))
             self.info.grades[name] = content / self.info.tonnes if self.info.tonnes else 0.0
 
-    def _numbers(self, wanted: str, key: str) -> tuple[str, Floats]:
-        file = self.info.file_name
+    def _name(self, wanted: str, key: str) -> str:
         name = chosen(wanted, list(self.columns))
         if name is None:
-            numeric = [other for other, column in self.columns.items() if not isinstance(column, Text)]
-            message = f"{key}: {file} has no column '{wanted}'; its numeric columns are {listed(numeric, 40)}"
-            raise InputError(message, "BAD_PARAMETER", field=key, file=file, column=wanted)
+            raise self._unfit(
+                key, wanted, f"has no column '{wanted}'; it has {listed(list(self.columns), 40)}"
+            )
+        return name
+
+    def _numbers(self, wanted: str, key: str) -> tuple[str, Floats]:
+        name = self._name(wanted, key)
         column = self.columns[name]
         if isinstance(column, Text):
-            raise column.refusal(file, name, self.lines)
+            raise column.refusal(self.info.file_name, name, self.lines)
         return name, column
+
+    def _unfit(self, key: str, column: str, problem: str) -> InputError:
+        file = self.info.file_name
+        return InputError(f"{key}: {file} {problem}", "BAD_PARAMETER", field=key, file=file, column=column)

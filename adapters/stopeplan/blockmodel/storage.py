@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator, Mapping
 from dataclasses import fields
+from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,33 +42,55 @@ def save(file: IO[bytes], model: BlockModel) -> None:
     np.savez(file, allow_pickle=False, **stored)
 
 
-def load(file: IO[bytes]) -> dict[str, Any]:
-    """The fields of the BlockModel that was saved."""
+def load(file: Path | IO[bytes]) -> dict[str, Any]:
+    """The fields of the BlockModel that was saved. Columns stay on disk where there is a path to return to."""
     with np.load(file, allow_pickle=False) as archive:
         index = json.loads(archive["index"].tobytes())
         if index["version"] > VERSION:
             raise PreconditionError("This block model was stored by a later stopeplan; upload it again.")
-
-        def wide(name: str) -> Any:
-            if name not in archive:
-                return None
-            array = archive[name]
-            return array.astype(np.float64 if array.dtype.kind == "f" else np.intp, copy=False)
-
-        columns: dict[str, Column] = {}
-        for number, entry in enumerate(index["columns"]):
-            if "labels" in entry:
-                fault = tuple(entry["fault"]) if entry["fault"] else None
-                columns[entry["name"]] = Text(archive[f"column{number}"], entry["labels"], fault)
-            else:
-                columns[entry["name"]] = wide(f"column{number}")
+        entries = {entry["name"]: (number, entry) for number, entry in enumerate(index["columns"])}
         return {
             "info": pb.BlockModel.FromString(archive["info"].tobytes()),
-            "columns": columns,
-            "placement": Placement(**{name: wide(name) for name in _PLACEMENT_ARRAYS}),
+            "columns": _StoredColumns(file, entries)
+            if isinstance(file, Path)
+            else {name: _column(archive, *entry) for name, entry in entries.items()},
+            "placement": Placement(**{name: _wide(archive, name) for name in _PLACEMENT_ARRAYS}),
             "missing_codes": index["missing_codes"],
-            **{name: wide(name) for name in _ROW_ARRAYS},
+            **{name: _wide(archive, name) for name in _ROW_ARRAYS},
         }
+
+
+class _StoredColumns(Mapping[str, Column]):
+    """The file is open only during a read, because Windows cannot delete an open file."""
+
+    def __init__(self, path: Path, entries: dict[str, tuple[int, dict[str, Any]]]) -> None:
+        self._path, self._entries = path, entries
+
+    def __getitem__(self, name: str) -> Column:
+        number, entry = self._entries[name]
+        with np.load(self._path, allow_pickle=False) as archive:
+            return _column(archive, number, entry)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+
+def _column(archive: Any, number: int, entry: dict[str, Any]) -> Column:
+    if "labels" not in entry:
+        values: Column = _wide(archive, f"column{number}")
+        return values
+    fault = (entry["fault"][0], entry["fault"][1]) if entry["fault"] else None
+    return Text(archive[f"column{number}"], entry["labels"], fault)
+
+
+def _wide(archive: Any, name: str) -> Any:
+    if name not in archive:
+        return None
+    array = archive[name]
+    return array.astype(np.float64 if array.dtype.kind == "f" else np.intp, copy=False)
 
 
 def _narrow(array: NDArray[Any]) -> NDArray[Any]:
