@@ -16,6 +16,7 @@ from stopeplan.readers import archive, delimited, dialects, gslib, missing, pack
 from stopeplan.readers.heading import Heading
 from stopeplan.readers.limits import Limits
 from stopeplan.readers.positions import locate
+from stopeplan.readers.realisations import unstack_repeats
 from stopeplan.readers.regularising import regularise
 from stopeplan.readers.rows import Expected
 from stopeplan.readers.table import Reading, Table
@@ -94,6 +95,7 @@ def sha256(path: Path) -> str:
 
 def _assemble(table: Table, digest: str, reading: Reading) -> BlockModel:
     role = roles.assign(table, reading)
+    table = unstack_repeats(table, role, reading)
     missing.spell_columns(table, reading)
     units.settle(table, role, reading)
     layout = regularise(locate(table, role, reading), table, reading)

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stopeplan.blockmodel.columns import Column
 from stopeplan.blockmodel.grid import triple
 from stopeplan.readers import roles
 from stopeplan.readers.cells import clean, is_number, to_number
 from stopeplan.readers.grids import indexed
 from stopeplan.readers.heading import Heading
 from stopeplan.readers.limits import MOST_COLUMNS
+from stopeplan.readers.realisations import unstack
 from stopeplan.readers.table import Header, Reading, Table, by
 
 
@@ -44,9 +44,9 @@ def heading(lines: Sequence[str], reading: Reading) -> Heading | None:
 def place(table: Table, heading: Heading, reading: Reading) -> Table:
     """Gives a grid's rows their indices. A file with coordinates of its own is left as it is."""
     found = {roles.role_of(name) for name in table.columns} | set(reading.options.columns)
-    if found >= set(roles.XYZ) or (found >= set(roles.INDICES) and not reading.given("shape")):
-        if found >= set(roles.XYZ) or len(heading.above[1]) < 4:
-            return table
+    gridded = reading.given("shape") or len(heading.above[1]) >= 4
+    if found >= set(roles.XYZ) or (found >= set(roles.INDICES) and not gridded):
+        return table
     numbers = [number for number in map(to_number, heading.above[1][1:]) if number is not None]
     # SGeMS puts the shape in the title.
     titled = re.search(r"(\d{1,6}) ?x ?(\d{1,6}) ?x ?(\d{1,6})", heading.above[0][0][:500])
@@ -68,17 +68,8 @@ def place(table: Table, heading: Heading, reading: Reading) -> Table:
         header.block_size = triple(numbers[6:9])
         # The file gives the first cell's centre.
         header.origin = triple(np.subtract(numbers[3:6], np.divide(numbers[6:9], 2)))
-    columns: list[tuple[str, Column]] = list(table.columns.items())
     if rows > cells:
-        reading.limits.check_table(cells, len(columns) * rows // cells, reading.file_name)
-        reading.note(
-            f"The file has {rows // cells} realisations; the second is in columns ending _2, and so on"
-        )
-        columns = [
-            (f"{name}_{number + 1}" if number else name, values)
-            for name in table.columns
-            for number, values in enumerate(table.numbers(name, reading).reshape(-1, cells))
-        ]
-    grid = indexed("text", shape, "zyx", columns, header, reading)
-    grid.lines = table.lines[:cells]
+        table = unstack(table, np.arange(rows).reshape(-1, cells), "shape", reading)
+    grid = indexed("text", shape, "zyx", list(table.columns.items()), header, reading)
+    grid.lines = table.lines
     return grid

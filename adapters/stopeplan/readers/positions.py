@@ -8,8 +8,9 @@ import numpy as np
 from stopeplan.blockmodel.columns import is_missing
 from stopeplan.blockmodel.grid import Floats, Frame
 from stopeplan.blockmodel.lattice import neat, rounding, sample
+from stopeplan.readers import roles
 from stopeplan.readers.orientation import orient
-from stopeplan.readers.roles import HIGHS, INDICES, LOWS, SIZES, XYZ, bare
+from stopeplan.readers.roles import HIGHS, INDICES, LOWS, SIZES, bare
 from stopeplan.readers.table import Reading, Table, by, toml
 from stopeplan.readers.units import METRES
 
@@ -37,7 +38,7 @@ class Positions:
 def locate(table: Table, role: Mapping[str, str], reading: Reading) -> Positions:
     options, header = reading.options, table.header
     metres = METRES[options.length_unit]
-    placing = next(group for group in (XYZ, LOWS, INDICES) if all(one in role for one in group))
+    placing = roles.placing(role)
     _far_rows([_coordinates(table, role[one], reading) for one in placing], table, reading)
     points = [table.numbers(role[one], reading) for one in placing]
     sizes = [_size(table, role, axis, metres, reading) for axis in range(3)]

@@ -28,6 +28,7 @@ _ALIASES = {
         toneladas tonelaje shorttons""",
     "ore_fraction": """orefraction orefrac orepct oreper oreperc orepercent orepercentage ore% oreprop
         oreproportion pctore percentore %ore __in fraction proportion blockfactor volumefraction volfrac""",
+    "realisation": "realisation realization real ireal simulation sim isim simnum",
 }
 # These count only where no other spelling does.
 _FAINT = {"x": "e est", "y": "n", "z": "altitude", "i": "col column", "j": "row", "k": "bench level layer"}
@@ -63,6 +64,11 @@ def role_of(name: str) -> str | None:
     return _ROLE_OF.get(key) or _FAINT_ROLE_OF.get(key)
 
 
+def placing(role: Mapping[str, str]) -> tuple[str, str, str]:
+    """The roles that say where each block is."""
+    return next(group for group in (XYZ, LOWS, INDICES) if all(one in role for one in group))
+
+
 def header_score(cells: Sequence[str], asked: Mapping[str, str]) -> int:
     """How many roles a row of names would fill."""
     given = {name.casefold(): role for role, name in asked.items() if name and not name.isdigit()}
@@ -87,15 +93,17 @@ def assign(table: Table, reading: Reading) -> dict[str, str]:
         roles |= table.header.geometry
     else:
         groups = [group for group in (XYZ, LOWS, INDICES) if named(group)][:1] or [XYZ, LOWS, INDICES]
-        placing = next((group for group in groups if find(*group)), None)
-        if placing is None:
+        placed = next((group for group in groups if find(*group)), None)
+        if placed is None:
             raise _unplaced(table, roles, groups, reading)
-        roles = {role: name for role, name in roles.items() if role in (*placing, *asked)}
-        if placing != INDICES and not find(*SIZES) and not find(*LOWS, *HIGHS):
-            roles = {role: name for role, name in roles.items() if role in (*placing, *SIZES, *asked)}
-        elif placing == INDICES:
+        roles = {role: name for role, name in roles.items() if role in (*placed, *asked)}
+        if placed != INDICES and not find(*SIZES) and not find(*LOWS, *HIGHS):
+            roles = {role: name for role, name in roles.items() if role in (*placed, *SIZES, *asked)}
+        elif placed == INDICES:
             find(*SIZES)
     find("density", "tonnes", "ore_fraction")
+    if table.header.geometry is None:
+        find("realisation")
     reading.options.columns.clear()
     reading.options.columns.update(asked | roles)
     return roles

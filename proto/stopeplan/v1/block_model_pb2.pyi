@@ -123,6 +123,7 @@ class ReadOptions(_message.Message):
     MEMBER_FIELD_NUMBER: _builtins.int
     DIP_FIELD_NUMBER: _builtins.int
     PITCH_FIELD_NUMBER: _builtins.int
+    REALISATION_AXIS_FIELD_NUMBER: _builtins.int
     density: _builtins.float
     """t/m3, where the file gives neither density nor tonnes."""
     waste_density: _builtins.float
@@ -175,11 +176,16 @@ class ReadOptions(_message.Message):
     """Degrees by which the model is tilted; see Frame. Unset: from the file's header, else 0."""
     pitch: _builtins.float
     """Degrees by which a tilted model is turned about its own z axis; see Frame. Unset: as for `dip`."""
+    realisation_axis: _builtins.int
+    """The axis of an HDF5 dataset that counts realisations, from 1, as the program that wrote it indexes it. They
+    become the columns `<name>_1` to `<name>_n`. 0 leaves such datasets out. Unset: recognised.
+    """
     @_builtins.property
     def columns(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """Roles to columns, each by name or by position from 1. Roles are `x`, `y`, `z`; the sizes `dx`, `dy`, `dz`;
-        `density`; `tonnes`; `ore_fraction`; the indices `i`, `j`, `k`; and the extents `x_min` to `z_max`. Those
-        left out are recognised by name, in any letter case. An empty name says that no column has the role.
+        `density`; `tonnes`; `ore_fraction`; the indices `i`, `j`, `k`; the extents `x_min` to `z_max`; and
+        `realisation`, which numbers the repeats of a table that lists every block once for each. Those left out are
+        recognised by name, in any letter case. An empty name says that no column has the role.
         """
 
     @_builtins.property
@@ -254,10 +260,11 @@ class ReadOptions(_message.Message):
         member: _builtins.str | None = ...,
         dip: _builtins.float | None = ...,
         pitch: _builtins.float | None = ...,
+        realisation_axis: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_axis_order", b"_axis_order", "_coordinates", b"_coordinates", "_decimal", b"_decimal", "_density", b"_density", "_density_unit", b"_density_unit", "_dialect", b"_dialect", "_dip", b"_dip", "_encoding", b"_encoding", "_far_rows", b"_far_rows", "_first_index", b"_first_index", "_header_row", b"_header_row", "_length_unit", b"_length_unit", "_margin", b"_margin", "_mass_unit", b"_mass_unit", "_member", b"_member", "_object", b"_object", "_ore_fraction_unit", b"_ore_fraction_unit", "_pitch", b"_pitch", "_position", b"_position", "_rotation", b"_rotation", "_separator", b"_separator", "_sheet", b"_sheet", "_waste_density", b"_waste_density", "absent", b"absent", "axis_order", b"axis_order", "coordinates", b"coordinates", "decimal", b"decimal", "density", b"density", "density_unit", b"density_unit", "dialect", b"dialect", "dip", b"dip", "encoding", b"encoding", "far_rows", b"far_rows", "first_index", b"first_index", "header_row", b"header_row", "length_unit", b"length_unit", "margin", b"margin", "mass_unit", b"mass_unit", "member", b"member", "object", b"object", "ore_fraction_unit", b"ore_fraction_unit", "pitch", b"pitch", "position", b"position", "rotation", b"rotation", "separator", b"separator", "sheet", b"sheet", "waste_density", b"waste_density"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_axis_order", b"_axis_order", "_coordinates", b"_coordinates", "_decimal", b"_decimal", "_density", b"_density", "_density_unit", b"_density_unit", "_dialect", b"_dialect", "_dip", b"_dip", "_encoding", b"_encoding", "_far_rows", b"_far_rows", "_first_index", b"_first_index", "_header_row", b"_header_row", "_length_unit", b"_length_unit", "_margin", b"_margin", "_mass_unit", b"_mass_unit", "_member", b"_member", "_object", b"_object", "_ore_fraction_unit", b"_ore_fraction_unit", "_pitch", b"_pitch", "_position", b"_position", "_realisation_axis", b"_realisation_axis", "_rotation", b"_rotation", "_separator", b"_separator", "_sheet", b"_sheet", "_waste_density", b"_waste_density", "absent", b"absent", "axis_order", b"axis_order", "coordinates", b"coordinates", "decimal", b"decimal", "density", b"density", "density_unit", b"density_unit", "dialect", b"dialect", "dip", b"dip", "encoding", b"encoding", "far_rows", b"far_rows", "first_index", b"first_index", "header_row", b"header_row", "length_unit", b"length_unit", "margin", b"margin", "mass_unit", b"mass_unit", "member", b"member", "object", b"object", "ore_fraction_unit", b"ore_fraction_unit", "pitch", b"pitch", "position", b"position", "realisation_axis", b"realisation_axis", "rotation", b"rotation", "separator", b"separator", "sheet", b"sheet", "waste_density", b"waste_density"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_axis_order", b"_axis_order", "_coordinates", b"_coordinates", "_decimal", b"_decimal", "_density", b"_density", "_density_unit", b"_density_unit", "_dialect", b"_dialect", "_dip", b"_dip", "_encoding", b"_encoding", "_far_rows", b"_far_rows", "_first_index", b"_first_index", "_header_row", b"_header_row", "_length_unit", b"_length_unit", "_margin", b"_margin", "_mass_unit", b"_mass_unit", "_member", b"_member", "_object", b"_object", "_ore_fraction_unit", b"_ore_fraction_unit", "_pitch", b"_pitch", "_position", b"_position", "_rotation", b"_rotation", "_separator", b"_separator", "_sheet", b"_sheet", "_waste_density", b"_waste_density", "absent", b"absent", "axis_order", b"axis_order", "block_size", b"block_size", "columns", b"columns", "coordinates", b"coordinates", "decimal", b"decimal", "density", b"density", "density_unit", b"density_unit", "dialect", b"dialect", "dip", b"dip", "encoding", b"encoding", "far_rows", b"far_rows", "file_block_size", b"file_block_size", "first_index", b"first_index", "header_row", b"header_row", "index_directions", b"index_directions", "length_unit", b"length_unit", "margin", b"margin", "mass_unit", b"mass_unit", "member", b"member", "missing_by_column", b"missing_by_column", "missing_values", b"missing_values", "object", b"object", "ore_fraction_unit", b"ore_fraction_unit", "origin", b"origin", "pitch", b"pitch", "pivot", b"pivot", "position", b"position", "rotation", b"rotation", "separator", b"separator", "shape", b"shape", "sheet", b"sheet", "waste_density", b"waste_density"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absent", b"_absent", "_axis_order", b"_axis_order", "_coordinates", b"_coordinates", "_decimal", b"_decimal", "_density", b"_density", "_density_unit", b"_density_unit", "_dialect", b"_dialect", "_dip", b"_dip", "_encoding", b"_encoding", "_far_rows", b"_far_rows", "_first_index", b"_first_index", "_header_row", b"_header_row", "_length_unit", b"_length_unit", "_margin", b"_margin", "_mass_unit", b"_mass_unit", "_member", b"_member", "_object", b"_object", "_ore_fraction_unit", b"_ore_fraction_unit", "_pitch", b"_pitch", "_position", b"_position", "_realisation_axis", b"_realisation_axis", "_rotation", b"_rotation", "_separator", b"_separator", "_sheet", b"_sheet", "_waste_density", b"_waste_density", "absent", b"absent", "axis_order", b"axis_order", "block_size", b"block_size", "columns", b"columns", "coordinates", b"coordinates", "decimal", b"decimal", "density", b"density", "density_unit", b"density_unit", "dialect", b"dialect", "dip", b"dip", "encoding", b"encoding", "far_rows", b"far_rows", "file_block_size", b"file_block_size", "first_index", b"first_index", "header_row", b"header_row", "index_directions", b"index_directions", "length_unit", b"length_unit", "margin", b"margin", "mass_unit", b"mass_unit", "member", b"member", "missing_by_column", b"missing_by_column", "missing_values", b"missing_values", "object", b"object", "ore_fraction_unit", b"ore_fraction_unit", "origin", b"origin", "pitch", b"pitch", "pivot", b"pivot", "position", b"position", "realisation_axis", b"realisation_axis", "rotation", b"rotation", "separator", b"separator", "shape", b"shape", "sheet", b"sheet", "waste_density", b"waste_density"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__absent: _TypeAlias = _typing.Literal["absent"]  # noqa: Y015
     _WhichOneofArgType__absent: _TypeAlias = _typing.Literal["_absent", b"_absent"]  # noqa: Y015
@@ -299,6 +306,8 @@ class ReadOptions(_message.Message):
     _WhichOneofArgType__pitch: _TypeAlias = _typing.Literal["_pitch", b"_pitch"]  # noqa: Y015
     _WhichOneofReturnType__position: _TypeAlias = _typing.Literal["position"]  # noqa: Y015
     _WhichOneofArgType__position: _TypeAlias = _typing.Literal["_position", b"_position"]  # noqa: Y015
+    _WhichOneofReturnType__realisation_axis: _TypeAlias = _typing.Literal["realisation_axis"]  # noqa: Y015
+    _WhichOneofArgType__realisation_axis: _TypeAlias = _typing.Literal["_realisation_axis", b"_realisation_axis"]  # noqa: Y015
     _WhichOneofReturnType__rotation: _TypeAlias = _typing.Literal["rotation"]  # noqa: Y015
     _WhichOneofArgType__rotation: _TypeAlias = _typing.Literal["_rotation", b"_rotation"]  # noqa: Y015
     _WhichOneofReturnType__separator: _TypeAlias = _typing.Literal["separator"]  # noqa: Y015
@@ -347,6 +356,8 @@ class ReadOptions(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__pitch) -> _WhichOneofReturnType__pitch | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__position) -> _WhichOneofReturnType__position | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__realisation_axis) -> _WhichOneofReturnType__realisation_axis | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__rotation) -> _WhichOneofReturnType__rotation | None: ...
     @_typing.overload

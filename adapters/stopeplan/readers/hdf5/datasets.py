@@ -2,124 +2,134 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
-from stopeplan.blockmodel.columns import Column, Text, listed
-from stopeplan.blockmodel.grid import Floats, triple
-from stopeplan.readers import grids, roles
+from stopeplan.blockmodel.columns import Column, listed
+from stopeplan.readers import realisations, roles
 from stopeplan.readers.cells import from_array
-from stopeplan.readers.hdf5.store import Store, datasets, text
-from stopeplan.readers.table import Header, Table, by
+from stopeplan.readers.hdf5 import arrays
+from stopeplan.readers.hdf5.source import Shape, Source, header_of, is_matlab_other
+from stopeplan.readers.hdf5.stacks import realisation_axis, without
+from stopeplan.readers.hdf5.store import Store, text
+from stopeplan.readers.table import Header, Reading, Table, by
 
-Shape = tuple[int, ...]
+Found = list[tuple[str, Column | None]]
 
-_FACTS = {
-    "origin": ("origin", "corner", "minimumcorner"),
-    "block_size": ("blocksize", "cellsize", "spacing", "voxelsize", "blockdimensions"),
-    "rotation": ("rotation", "azimuth"),
-    "axis_order": ("axisorder", "axes"),
-    "length_unit": ("lengthunit", "units", "unit"),
-}
-_FACT_OF = {name: fact for fact, names in _FACTS.items() for name in names}
-
-
-@dataclass(frozen=True)
-class _Source:
-    store: Store
-    matlab: bool
-
-    def shape(self, dataset: Any) -> Shape:
-        """As its writer sees it: MATLAB's dimensions are stored reversed, and its vectors are matrices."""
-        shape: Shape = dataset.shape[::-1] if self.matlab else dataset.shape
-        return (math.prod(shape),) if len(shape) == 2 and 1 in shape else shape
-
-    def members(self, group: Any) -> dict[str, Any]:
-        """The datasets that could be columns."""
-        return {
-            name: node
-            for name, node in datasets(group).items()
-            if not node.dtype.names
-            and node.shape
-            and roles.bare(name)[0] not in _FACT_OF
-            and not _is_matlab_other(node)
-        }
-
-    def array(self, dataset: Any) -> NDArray[Any]:
-        array = self.store.load(dataset)
-        return (array.T if self.matlab else array).reshape(self.shape(dataset))
-
-    def column(self, dataset: Any) -> Column | None:
-        """With netCDF's fill value, scale and offset applied."""
-        column = from_array(self.array(dataset).ravel())
-        if column is None or isinstance(column, Text):
-            return column
-        stated = {
-            key: np.ravel(dataset.attrs[key])[0]
-            for key in ("_FillValue", "missing_value", "scale_factor", "add_offset")
-            if key in dataset.attrs
-        }
-        if not stated:
-            return column
-        absent = np.isin(column, [float(stated.get(key, np.nan)) for key in ("_FillValue", "missing_value")])
-        return np.where(
-            absent, np.nan, column * float(stated.get("scale_factor", 1)) + float(stated.get("add_offset", 0))
-        )
+# Matrices that hold three columns side by side.
+_TRIPLES = (
+    dict.fromkeys(
+        ["xyz", "coords", "coordinates", "centroid", "centroids", "centres", "centers", "points", "positions"], roles.XYZ
+    )
+    | dict.fromkeys(("sizes", "blocksizes", "dxyz"), roles.SIZES)
+    | dict.fromkeys(("ijk", "indices"), roles.INDICES)
+)
 
 
 def read(store: Store, matlab: bool) -> Table:
-    source, reading = _Source(store, matlab), store.reading
+    source, reading = Source(store, matlab), store.reading
     found = _candidates(source)
     if not found and any(text(node.attrs.get("MATLAB_class")) == "table" for node in store.nodes.values()):
         raise reading.bad(
             "holds a MATLAB table, which only MATLAB can read; save table2struct(t, ToScalar=true)"
         )
     node = found[reading.choose("object", list(found), "table of blocks or set of 3-D arrays")]
-    header = _header(node, source)
+    header = header_of(node, source)
     format = "matlab" if matlab else "hdf5"
     if isinstance(node, h5py.Dataset):
-        return Table.of(format, _one_dataset(node, source), header)
+        return Table.of(format, _readable(_one_dataset(node, source), reading), header)
+    return _group(format, node, header, source)
 
-    members = source.members(node)
-    shapes = Counter(
-        source.shape(member) for member in members.values() if len(source.shape(member)) in (1, 3)
-    )
-    shape = max(shapes, key=lambda shape: (len(shape), shapes[shape], shape))
-    reading.limits.check_table(math.prod(shape), shapes[shape], reading.file_name)
-    vectors = _coordinate_vectors(members, source) if len(shape) == 3 else {}
-    columns, unread = [], []
+
+def _group(format: str, group: Any, header: Header, source: Source) -> Table:
+    reading, members = source.store.reading, source.members(group)
+    shape = _block_shape(members, source)
+    vectors = arrays.coordinate_vectors(members, source) if len(shape) != 1 else {}
+
+    def fits(layer: Shape) -> bool:
+        if len(shape) != 4:
+            return layer == shape
+        lengths = sorted(members[name].size for name in vectors.values())
+        return not vectors or lengths in (sorted(layer), [count + 1 for count in sorted(layer)])
+
+    found: Found = []
     for name, member in members.items():
-        if source.shape(member) == shape and (column := source.column(member)) is not None:
-            columns.append((name, column))
+        own, rank = source.shape(member), min(len(shape), 3)
+        if name in vectors.values():
+            continue
+        stacked = len(own) == rank + 1 and any(fits(without(own, axis)) for axis in range(len(own)))
+        triple = _triple(name, own) if stacked else ()
+        if own == shape and len(own) == rank:
+            reading.limits.check_table(math.prod(shape), len(found) + 1, reading.file_name)
+            found.append((name, source.column(member, source.array(member))))
             header.units[name] = text(member.attrs.get("units"))
-        elif name not in vectors.values():
-            if roles.role_of(name) or name in reading.options.columns.values():
-                raise reading.bad(
-                    f"has {by(source.shape(member))} values where the others have {by(shape)}", column=name
-                )
-            unread.append(name)
-    if unread:
-        reading.note(f"Left out {listed(unread)}, which do not hold one number or text for each block")
-    named = {roles.role_of(name) for name, _ in columns}
-    if len(shape) == 1 or named >= set(roles.XYZ):
+        elif triple:
+            matrix = source.array(member)
+            found += zip(triple, map(from_array, matrix.T if own == (*shape, 3) else matrix), strict=True)
+        elif stacked and _stacks_wanted(reading):
+            layers, layer_shape = _realisations(name, member, fits, source)
+            found += layers
+            shape = layer_shape or shape
+        elif roles.role_of(name) not in (None, "realisation") or name in reading.options.columns.values():
+            raise reading.bad(f"has {by(own)} values where the others have {by(shape)}", column=name)
+        else:
+            found.append((name, None))
+    columns = _readable(found, reading)
+    if not columns:
+        raise reading.bad("holds no dataset with one number for each block")
+    if len(shape) == 1 or {roles.role_of(name) for name, _ in columns} >= set(roles.XYZ):
         return Table.of(format, columns, header)
-    return _arrays(
-        format, shape, columns, {axis: members[name] for axis, name in vectors.items()}, node, header, source
-    )
+    along = {axis: members[name] for axis, name in vectors.items()}
+    return arrays.place(format, shape, columns, along, group, header, source)
 
 
-def _is_matlab_other(dataset: Any) -> bool:
-    """Text, cells and objects, some of which look like arrays of integers."""
-    return text(dataset.attrs.get("MATLAB_class")) in ("char", "cell") or any(
-        key in dataset.attrs for key in ("MATLAB_object_decode", "MATLAB_empty")
-    )
+def _block_shape(members: dict[str, Any], source: Source) -> Shape:
+    """That of a dataset with a value a block. It has four axes where there are only stacks of realisations."""
+    shapes: Counter[Shape] = Counter()
+    for name, member in members.items():
+        shape = source.shape(member)
+        if _triple(name, shape):
+            shapes[shape[:1] if shape[1] == 3 else shape[1:]] += 3
+        elif len(shape) in (1, 3, 4):
+            shapes[shape] += 1
+    return max(shapes, key=lambda shape: (len(shape) == 3, len(shape), shapes[shape], shape))
 
 
-def _candidates(source: _Source) -> dict[str, Any]:
+def _stacks_wanted(reading: Reading) -> bool:
+    return bool(reading.asked.realisation_axis) or not reading.asked.HasField("realisation_axis")
+
+
+def _triple(name: str, shape: Shape) -> tuple[str, ...]:
+    return _TRIPLES.get(roles.bare(name)[0], ()) if len(shape) == 2 and 3 in shape else ()
+
+
+def _realisations(
+    name: str, dataset: Any, fits: Callable[[Shape], bool], source: Source
+) -> tuple[Found, Shape]:
+    """A column for each, and the shape of one."""
+    reading, array = source.store.reading, source.array(dataset)
+    axis = realisation_axis(name, dataset, array, fits, source)
+    if axis is None or array.dtype.kind not in "biuf" or not array.size:
+        return [(name, None)], ()
+    count = array.shape[axis]
+    reading.limits.check_table(array.size // count, count, reading.file_name)
+    layers = [source.column(dataset, layer) for layer in np.moveaxis(array, axis, 0)]
+    reading.options.realisation_axis = axis + 1
+    where = f"Axis {axis + 1} of {name}, {by(array.shape)}, is"
+    realisations.announce(where, [name], count, "realisation_axis", reading)
+    return list(realisations.numbered(name, layers)), without(array.shape, axis)
+
+
+def _readable(found: Found, reading: Reading) -> list[tuple[str, Column]]:
+    if unread := [name for name, column in found if column is None]:
+        reading.note(f"Left out {listed(unread)}, which do not hold one number or text for each block")
+    return [(name, column) for name, column in found if column is not None]
+
+
+def _candidates(source: Source) -> dict[str, Any]:
     """Those that say where their blocks are, if there are any; else all that could be a table."""
     asked = source.store.reading.options
     found: dict[str, Any] = {}
@@ -129,10 +139,11 @@ def _candidates(source: _Source) -> dict[str, Any]:
             continue
         if isinstance(node, h5py.Group):
             shapes = {name: source.shape(member) for name, member in source.members(node).items()}
-            solid = any(len(shape) == 3 for shape in shapes.values())
+            solid = any(len(shape) in (3, 4) for shape in shapes.values())
             names = [name for name, shape in shapes.items() if len(shape) == 1]
+            names += [role for name, shape in shapes.items() for role in _triple(name, shape)]
         elif node.shape and (
-            node.dtype.names or (len(source.shape(node)) == 2 and not _is_matlab_other(node))
+            node.dtype.names or (len(source.shape(node)) == 2 and not is_matlab_other(node))
         ):
             solid, names = False, list(node.dtype.names or _matrix_names(node, source))
         else:
@@ -144,7 +155,7 @@ def _candidates(source: _Source) -> dict[str, Any]:
     return found if asked.object or not placed else {path: found[path] for path in placed}
 
 
-def _matrix_names(dataset: Any, source: _Source) -> list[str]:
+def _matrix_names(dataset: Any, source: Source) -> list[str]:
     for key in ("columns", "column_names", "names", "fields"):
         if key in dataset.attrs:
             names = [text(name) for name in np.ravel(dataset.attrs[key])]
@@ -154,122 +165,29 @@ def _matrix_names(dataset: Any, source: _Source) -> list[str]:
     return [""] * min(*source.shape(dataset), 10_000)
 
 
-def _one_dataset(dataset: Any, source: _Source) -> list[tuple[str, Column]]:
+def _one_dataset(dataset: Any, source: Source) -> Found:
     """A compound table or a matrix."""
     reading = source.store.reading
     if names := dataset.dtype.names:
         reading.limits.check_table(dataset.size, len(names), reading.file_name)
         rows = source.store.load(dataset).ravel()
-        arrays = [rows[name] for name in names]
+        fields = [rows[name] for name in names]
     else:
         names = _matrix_names(dataset, source)
         reading.limits.check_table(dataset.size // len(names), len(names), reading.file_name)
         matrix = source.array(dataset)
-        arrays = list(matrix.T if matrix.shape[1] == len(names) else matrix)
+        fields = list(matrix.T if matrix.shape[1] == len(names) else matrix)
         if not any(names):
             reading.settle("header_row", 0)
-    columns = [
-        (name, from_array(array) if array.ndim == 1 else None)
-        for name, array in zip(names, arrays, strict=True)
-    ]
-    if unread := [name for name, column in columns if column is None]:
-        reading.note(f"Left out {listed(unread)}, which do not hold one number or text for each block")
-    return [(name, column) for name, column in columns if column is not None]
-
-
-def _facts(node: Any, source: _Source) -> dict[str, NDArray[Any]]:
-    """Attributes and small datasets, of the node or else of what holds it."""
-    facts = {}
-    for holder in (source.store.file, node.parent, node):
-        small = datasets(holder) if isinstance(holder, h5py.Group) else {}
-        for name in (*small, *holder.attrs):
-            fact = _FACT_OF.get(roles.bare(str(name))[0])
-            if fact and (name not in small or small[name].size < 50):
-                value = np.ravel(source.store.load(small[name]) if name in small else holder.attrs[name])
-                is_characters = name in small and text(small[name].attrs.get("MATLAB_class")) == "char"
-                facts[fact] = np.array(["".join(map(chr, value))]) if is_characters else value
-    return facts
-
-
-def _header(node: Any, source: _Source) -> Header:
-    facts = _facts(node, source)
-    numbers = {fact: value.astype(float) for fact, value in facts.items() if value.dtype.kind in "iuf"}
-    header = Header(length_unit=text(facts.get("length_unit")))
-    if len(numbers.get("origin", ())) == 3:
-        header.origin = triple(numbers["origin"])
-    if len(numbers.get("block_size", ())) in (1, 3):
-        header.block_size = header.cell_size = triple(np.broadcast_to(numbers["block_size"], 3))
-    if len(numbers.get("rotation", ())) == 1:
-        header.rotation = float(numbers["rotation"][0])
-    return header
-
-
-def _coordinate_vectors(members: dict[str, Any], source: _Source) -> dict[str, str]:
-    asked = {name: role for role, name in source.store.reading.options.columns.items()}
-    vectors = {
-        asked.get(name) or roles.role_of(name): name
-        for name, node in members.items()
-        if len(source.shape(node)) == 1
-    }
-    return {axis: vectors[axis] for axis in roles.XYZ} if set(vectors) >= set(roles.XYZ) else {}
-
-
-def _arrays(
-    format: str,
-    shape: Shape,
-    columns: grids.Columns,
-    vectors: dict[str, Any],
-    group: Any,
-    header: Header,
-    source: _Source,
-) -> Table:
-    reading = source.store.reading
-    order = reading.options.axis_order or _axis_order(shape, vectors, group, source)
-    reading.options.axis_order = order
-    counts = [shape[order.index(axis)] for axis in "xyz"]
-    if not vectors:
-        if header.origin and not reading.given("origin"):
-            reading.note("The file's origin is taken for the outer corner of its first block", "origin")
-        return grids.indexed(format, counts, order, columns, header, reading)
-    lengths = [vector.size for vector in vectors.values()]
-    if lengths not in (counts, [count + 1 for count in counts]):
-        problem = f"has arrays of {by(shape)} and coordinates of {by(lengths)}, which do not match in the order {order}"
-        raise reading.needs("axis_order", problem)
-    along: list[Floats] = [source.array(vector).astype(float) for vector in vectors.values()]
-    header.length_unit = header.length_unit or text(vectors["x"].attrs.get("units"))
-    for axis in roles.XYZ:
-        reading.options.columns.pop(axis, None)
-    if lengths == counts:
-        return Table.of(format, [*zip(roles.XYZ, grids.spread(along, order), strict=True), *columns], header)
-    # One more than there are cells: their edges.
-    header.origin = header.origin or triple([edges[0] for edges in along])
-    edges = [edges - start for edges, start in zip(along, header.origin, strict=True)]
-    return grids.tensor(format, edges, order, columns, header, reading)
-
-
-def _axis_order(shape: Shape, vectors: dict[str, Any], group: Any, source: _Source) -> str:
-    """From an attribute, the dimensions' labels or scales, or the lengths of the coordinates; else xyz."""
-    array = next(member for member in source.members(group).values() if source.shape(member) == shape)
-    stated = [_facts(node, source).get("axis_order", ()) for node in (array, group)]
-    orders = [
-        "".join(letter for letter in "".join(map(text, letters)).lower() if letter.isalpha())
-        for letters in stated
-    ]
-    names = [axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "") for axis in array.dims]
-    orders.append("".join(roles.role_of(name) or "?" for name in names))
-    if order := next((order for order in orders if sorted(order) == list("xyz")), None):
-        return order
-    # NumPy's meshgrid and MATLAB's both give yxz.
-    possible = ["xyz", "zyx", "yxz", "zxy", "xzy", "yzx"]
-    fitting = [
-        order
-        for order in possible
-        if vectors
-        and {vectors[axis].size - count for axis, count in zip(order, shape, strict=True)} in ({0}, {1})
-    ]
-    if len(fitting) != 1:
-        order = (fitting or possible)[0]
-        source.store.reading.note(
-            f"The arrays, {by(shape)}, are taken to be indexed [{', '.join(order)}]", "axis_order"
-        )
-    return (fitting or possible)[0]
+    found: Found = []
+    for name, field in zip(names, fields, strict=True):
+        if field.ndim == 2 and (triple := _triple(name, (0, field.shape[1]))):
+            found += zip(triple, map(from_array, field.T), strict=True)
+        elif field.ndim == 2 and _stacks_wanted(reading):
+            reading.limits.check_table(len(field), len(found) + field.shape[1], reading.file_name)
+            found += realisations.numbered(name, [from_array(layer) for layer in field.T])
+            where = f"The values that each row has of {name} are"
+            realisations.announce(where, [name], field.shape[1], "realisation_axis", reading)
+        else:
+            found.append((name, from_array(field) if field.ndim == 1 else None))
+    return found

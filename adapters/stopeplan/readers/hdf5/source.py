@@ -1,0 +1,119 @@
+"""Datasets and attributes as the program that wrote them sees them."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from stopeplan.blockmodel.columns import Column, Text
+from stopeplan.blockmodel.grid import triple
+from stopeplan.readers import roles
+from stopeplan.readers.cells import from_array
+from stopeplan.readers.hdf5.store import Store, datasets, text
+from stopeplan.readers.table import Header
+
+Shape = tuple[int, ...]
+
+_FACTS = {
+    "origin": ("origin", "corner", "minimumcorner"),
+    "block_size": ("blocksize", "cellsize", "spacing", "voxelsize", "blockdimensions"),
+    "rotation": ("rotation", "azimuth"),
+    "axis_order": ("axisorder", "axes"),
+    "length_unit": ("lengthunit", "units", "unit"),
+}
+_FACT_OF = {name: fact for fact, names in _FACTS.items() for name in names}
+
+
+@dataclass(frozen=True)
+class Source:
+    store: Store
+    matlab: bool
+
+    def shape(self, dataset: Any) -> Shape:
+        """As its writer sees it: MATLAB's dimensions are stored reversed, and its vectors are matrices."""
+        shape: Shape = dataset.shape[::-1] if self.matlab else dataset.shape
+        return (math.prod(shape),) if len(shape) == 2 and 1 in shape else shape
+
+    def members(self, group: Any) -> dict[str, Any]:
+        """The datasets that could be columns."""
+        return {
+            name: node
+            for name, node in datasets(group).items()
+            if not node.dtype.names
+            and node.shape
+            and roles.bare(name)[0] not in _FACT_OF
+            and not is_matlab_other(node)
+        }
+
+    def array(self, dataset: Any) -> NDArray[Any]:
+        array = self.store.load(dataset)
+        return (array.T if self.matlab else array).reshape(self.shape(dataset))
+
+    def column(self, dataset: Any, values: NDArray[Any]) -> Column | None:
+        """`values` are the dataset's, or one realisation's. netCDF's fill value, scale and offset are applied."""
+        column = from_array(values.ravel())
+        if column is None or isinstance(column, Text):
+            return column
+        stated = {
+            key: np.ravel(dataset.attrs[key])[0]
+            for key in ("_FillValue", "missing_value", "scale_factor", "add_offset")
+            if key in dataset.attrs
+        }
+        if not stated:
+            return column
+        absent = np.isin(column, [float(stated.get(key, np.nan)) for key in ("_FillValue", "missing_value")])
+        return np.where(
+            absent, np.nan, column * float(stated.get("scale_factor", 1)) + float(stated.get("add_offset", 0))
+        )
+
+
+def is_matlab_other(dataset: Any) -> bool:
+    """Text, cells and objects, some of which look like arrays of integers."""
+    return text(dataset.attrs.get("MATLAB_class")) in ("char", "cell") or any(
+        key in dataset.attrs for key in ("MATLAB_object_decode", "MATLAB_empty")
+    )
+
+
+def facts(node: Any, source: Source) -> dict[str, NDArray[Any]]:
+    """Attributes and small datasets, of the node or else of what holds it."""
+    found = {}
+    for holder in (source.store.file, node.parent, node):
+        small = datasets(holder) if isinstance(holder, h5py.Group) else {}
+        for name in (*small, *holder.attrs):
+            fact = _FACT_OF.get(roles.bare(str(name))[0])
+            if fact and (name not in small or small[name].size < 50):
+                value = np.ravel(source.store.load(small[name]) if name in small else holder.attrs[name])
+                is_characters = name in small and text(small[name].attrs.get("MATLAB_class")) == "char"
+                found[fact] = np.array(["".join(map(chr, value))]) if is_characters else value
+    return found
+
+
+def header_of(node: Any, source: Source) -> Header:
+    stated = facts(node, source)
+    numbers = {fact: value.astype(float) for fact, value in stated.items() if value.dtype.kind in "iuf"}
+    header = Header(length_unit=text(stated.get("length_unit")))
+    if len(numbers.get("origin", ())) == 3:
+        header.origin = triple(numbers["origin"])
+    if len(numbers.get("block_size", ())) in (1, 3):
+        header.block_size = header.cell_size = triple(np.broadcast_to(numbers["block_size"], 3))
+    if len(numbers.get("rotation", ())) == 1:
+        header.rotation = float(numbers["rotation"][0])
+    return header
+
+
+def axis_names(dataset: Any, source: Source) -> list[str]:
+    """`x`, `y`, `z` or `?` for each axis, by an attribute or by the dimensions' labels or scales; else none."""
+    stated = [
+        " ".join(map(text, facts(node, source).get("axis_order", ()))) for node in (dataset, dataset.parent)
+    ]
+    words = [re.findall(r"\w+", names) for names in stated]
+    labels = [axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "") for axis in dataset.dims]
+    for names in (*(found if len(found) != 1 else list(found[0]) for found in words), labels):
+        axes = [axis if (axis := roles.role_of(name) or "?") in roles.XYZ else "?" for name in names]
+        if len(axes) == dataset.ndim and sorted(axis for axis in axes if axis != "?") == list("xyz"):
+            return axes
+    return []
