@@ -65,7 +65,7 @@ def _directions(survey: Survey) -> list[tuple[float, Floats]]:
     # Four times the angle is the same for all four directions of a lattice.
     turns = np.exp(-4j * np.arctan2(steps[:, 1], steps[:, 0]))
     starts = np.repeat(points, 3, axis=0)
-    found = []
+    found: list[tuple[float, Floats]] = []
     while len(turns) and len(found) < 4:
         counts, edges = np.histogram(np.angle(turns), 90, (-np.pi, np.pi))
         alike = np.abs(np.angle(turns * np.exp(-1j * (edges[counts.argmax()] + np.pi / 90)))) < 0.45

@@ -78,7 +78,7 @@ def chosen(name: str, names: Sequence[str]) -> str | None:
 
 
 def fitting(pattern: str, names: Sequence[str]) -> list[str]:
-    """In any letter case, and in counting order. `*` is any text, `?` one character and `#` a whole number."""
+    """In any letter case, in counting order. `*` is any text, `?` one character and `#` a whole number."""
     if pattern in names:
         return [pattern]
     wild = {"*": ".*", "?": ".", "#": "[0-9]+"}

@@ -70,7 +70,7 @@ class Survey:
 
     def gaps(self, axis: int) -> Floats:
         """Distances from each block to the next in line with it."""
-        distances = KDTree(self.core).query(self.core, k=[2])[0][:, 0]
+        distances = nearest_other(self.core)
         distances = distances[np.isfinite(distances) & (distances > 0)]
         if not len(distances):
             return distances
@@ -79,7 +79,7 @@ class Survey:
         line = first * len(second) + second
         order = np.lexsort((self.core[:, axis], line))
         gaps = np.diff(self.core[order, axis])[np.diff(line[order]) == 0]
-        return gaps[gaps > 2 * blur]
+        return np.compress(gaps > 2 * blur, gaps)
 
     def spacing(self, axis: int) -> tuple[float, int] | None:
         """The least common distance between neighbours and how many pairs show it; None for one layer."""
@@ -140,6 +140,11 @@ class Survey:
         if not len(misses):
             return Lattice(anchor, size, tolerance)
         return Lattice(anchor + float(misses.mean()), size, tolerance, float(misses.std()))
+
+
+def nearest_other(points: Floats, norm: float = 2) -> Floats:
+    """The distance from each point to its nearest neighbour."""
+    return np.asarray(KDTree(points).query(points, k=[2], p=norm)[0], float)[:, 0]
 
 
 def sample(values: Floats) -> Floats:

@@ -124,13 +124,14 @@ class BlockModel:
         notices = []
         if mixed := np.count_nonzero(most < whole * (1 - _SLIVER)):
             notices.append(
-                f"Column {self._name(column, key)} is mixed in {counted(mixed, 'cell')}. Each takes the label "
+                f"Column {self._name(column, key)} is mixed in {counted(mixed, 'cell')}. "
+                "Each takes the label "
                 f"with most of its tonnes, which relabels {1 - most.sum() / whole.sum():.2%} of all tonnes."
             )
         return Categories(rows.labels, codes, notices)
 
     def rows_labelled(self, column: str, labels: Sequence[str], key: str) -> Mask:
-        """Rows with one of `labels`, each of which must occur. With none: rows whose flag is set."""
+        """Rows with one of `labels`, which must each occur; with none, rows whose flag is set."""
         rows, name = self.row_categories(column, key), self._name(column, key)
         for label in labels:
             if not rows.find(label):

@@ -43,7 +43,7 @@ def save(file: IO[bytes], model: BlockModel) -> None:
 
 
 def load(file: Path | IO[bytes]) -> dict[str, Any]:
-    """The fields of the BlockModel that was saved. Columns stay on disk where there is a path to return to."""
+    """The fields of the BlockModel that was saved. Given a path, its columns stay on disk."""
     with np.load(file, allow_pickle=False) as archive:
         index = json.loads(archive["index"].tobytes())
         if index["version"] > VERSION:

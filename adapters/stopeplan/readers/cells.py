@@ -82,7 +82,7 @@ def from_strings(strings: Any, decimal: str = ".", *, as_text: bool = False) -> 
     if not as_text and not wrong.any():
         values = np.full(len(labels), np.nan)
         values[numeric] = _parsed(bare.filter(numeric), decimal)
-        return values[codes]
+        return np.asarray(values[codes], float)
 
     fault = None
     if not as_text and counts[numeric].sum() >= counts[wrong].sum():

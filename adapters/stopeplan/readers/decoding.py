@@ -58,7 +58,7 @@ def squeezed(text: TextFile, reading: Reading) -> TextFile:
         data = np.frombuffer(chunk.replace(b"\t", b" "), np.uint8)
         before = np.concatenate([[10], data[:-1]], dtype=np.uint8, casting="unsafe")
         data = data[(data != 13) & ((data != 32) | ((before != 32) & (before != 10)))]
-        return data.tobytes().replace(b" \n", b"\n").rstrip(b" ")
+        return bytes(data).replace(b" \n", b"\n").rstrip(b" ")
 
     copy = reading.scratch / "squeezed"
     _write(copy, map(squeeze, _whole_lines(text.path)))

@@ -80,7 +80,7 @@ def _separator(lines: Sequence[str], reading: Reading) -> str:
 
 
 def _guess_separator(lines: Sequence[str]) -> str:
-    """The first that parts most rows into three numbers or more. Commas may be decimal marks, so come late."""
+    """The first that parts most rows into three numbers or more. Commas, maybe decimal, come late."""
     if lines and (declared := re.match(r'"?sep=([^\w"])', lines[0], re.I)):
         return declared[1]
     last = [line for line in lines if not line.startswith("#")][-40:]

@@ -98,7 +98,10 @@ def _datamine(table: Table, reading: Reading) -> None:
         values = table.numbers(names[key], reading)
         known = np.flatnonzero(np.abs(values) < HUGE)
         if len(known) and (differs := known[values[known] != values[known[0]]]).size:
-            problem = 'differs from the rows before, as if two models were joined; model.dialect = "plain" ignores it'
+            problem = (
+                "differs from the rows before, as if two models were joined; "
+                'model.dialect = "plain" ignores it'
+            )
             raise reading.needs("dialect", problem, table.lines[differs[0]], names[key])
         return float(values[known[0]]) if len(known) else None
 
@@ -125,7 +128,8 @@ def _datamine(table: Table, reading: Reading) -> None:
     if any(axis != 3 for axis, _ in turns) and not reading.given("dip"):
         raise reading.needs(
             "dip",
-            "is a dipping model, or does not say which axis it is turned about (ANGLE and ROTAXIS). Export it "
+            "is a dipping model, or does not say which axis it is "
+            "turned about (ANGLE and ROTAXIS). Export it "
             "turned about the vertical only, or give model.rotation, model.dip and model.pitch",
         )
     world, local = point("@0"), header.origin or (0.0, 0.0, 0.0)
@@ -178,7 +182,8 @@ def _leapfrog(table: Table, remarks: dict[str, str], reading: Reading) -> None:
     counts = values.get("size in blocks", [])
     if len(counts) == 3 and len(table.lines) < (blocks := np.prod(counts)):
         reading.note(
-            f"The header counts {blocks:,.0f} blocks and the file has {len(table.lines):,}: it is filtered or cut off"
+            f"The header counts {blocks:,.0f} blocks and the file has "
+            f"{len(table.lines):,}: it is filtered or cut off"
         )
 
 
@@ -194,7 +199,10 @@ def _micromine(table: Table, row: Row, reading: Reading) -> None:
     )
     if len(row) == 13 and any(numbers[7:10]):
         if any(numbers[8:10]) and not reading.given("dip"):
-            problem = "is a dipping model (rotX or rotY). Export it turned about the vertical only, or give model.dip"
+            problem = (
+                "is a dipping model (rotX or rotY). "
+                "Export it turned about the vertical only, or give model.dip"
+            )
             raise reading.needs("dip", problem)
         header.rotation, header.pivot = numbers[7], triple(numbers[10:13])
 

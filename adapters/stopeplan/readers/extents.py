@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from stopeplan.blockmodel.grid import Floats
-from stopeplan.blockmodel.lattice import Lattice, Survey, commonest_phase, neat, sample
+from stopeplan.blockmodel.lattice import Lattice, Survey, commonest_phase, nearest_other, neat, sample
 from stopeplan.readers.positions import Positions
 from stopeplan.readers.roles import SIZES, bare
 from stopeplan.readers.table import Reading, Table, by, toml
@@ -58,7 +58,7 @@ class Extent:
         return low, high
 
     def misaligned(self, anchor: float, cell: float) -> float:
-        """A face of the largest blocks, if cells of this size could share their faces and do not; else NaN."""
+        """A face of the largest blocks, if such cells could share their faces and do not; else NaN."""
         largest = float(np.max(self.size))
         ratio = max(largest / cell, cell / largest)
         if not ratio < 1e6 or abs(ratio - round(ratio)) > 1e-4:
@@ -98,7 +98,7 @@ def measure(positions: Positions, table: Table, reading: Reading) -> tuple[list[
         if None in [size for size in positions.sizes if not isinstance(size, np.ndarray)] and strays.any():
             raise reading.needs("columns", f"gives sizes along some axes only. {_NO_SIZES}")
         return extents, np.zeros(len(strays), bool)
-    size = [lattice.size for lattice in whole]
+    lengths = [lattice.size for lattice in whole]
     inferred = any(stated is None for stated in positions.sizes)
     in_columns = (
         all(reading.options.columns.get(role) for role in SIZES) or "x_max" in reading.options.columns
@@ -107,12 +107,12 @@ def measure(positions: Positions, table: Table, reading: Reading) -> tuple[list[
         _judge_strays(positions, whole, strays, inferred, in_columns, table, reading)
     if not in_columns:
         _check_volumes(table, reading)
-        reading.options.file_block_size[:] = size
+        reading.options.file_block_size[:] = lengths
     if inferred:
         key = "file_block_size" if reading.options.block_size else "block_size"
         point = reading.options.position.replace("_", " ")
         reading.note(
-            f"Blocks are {by(size)} m by the spacing of the rows, and x, y, z is each one's {point}", key
+            f"Blocks are {by(lengths)} m by the spacing of the rows, and x, y, z is each one's {point}", key
         )
     return extents, strays
 
@@ -173,15 +173,23 @@ def _judge_strays(
     if inferred and strays.mean() > 0.4:
         raise reading.needs(
             "file_block_size",
-            f"has centroids that lie on no one lattice: {table.name_rows(strays)} are off the best. {_NO_SIZES}. "
-            "If it is turned or dipping, give model.rotation and model.dip. Otherwise set model.file_block_size",
+            "has centroids that lie on no one lattice: "
+            f"{table.name_rows(strays)} are off the best. {_NO_SIZES}. "
+            "If it is turned or dipping, give model.rotation and model.dip. "
+            "Otherwise set model.file_block_size",
             first,
         )
     if not in_columns and not reading.asked.file_block_size and _seem_sub_blocks(positions, lattices, strays):
-        problem = f"has {found}, placed as blocks of another size would be. {_NO_SIZES}; if not, set model.file_block_size"
+        problem = (
+            f"has {found}, placed as blocks of another size would be. "
+            f"{_NO_SIZES}; if not, set model.file_block_size"
+        )
         raise reading.needs("columns", problem, first)
     if inferred and not reading.options.block_size:
-        problem = f"has {found}. Correct them, or set model.block_size = {toml(size)} to read them by volume. {_NO_SIZES}"
+        problem = (
+            f"has {found}. Correct them, or set model.block_size = "
+            f"{toml(size)} to read them by volume. {_NO_SIZES}"
+        )
         raise reading.needs("block_size", problem, first)
     reading.note(f"The file has {found}; each is shared among the cells that it enters")
 
@@ -192,7 +200,7 @@ def _seem_sub_blocks(positions: Positions, lattices: list[Lattice], strays: NDAr
         [(points - at.anchor) / at.size for points, at in zip(positions.points, lattices, strict=True)]
     )
     off = steps[strays][:20_000]
-    apart = KDTree(off).query(off, k=[2], p=np.inf)[0][:, 0]
+    apart = nearest_other(off, np.inf)
     if np.mean((apart > 0.02) & (apart < 0.7)) > 0.5:
         return True
     halfway = (np.abs(off % 1 - 0.5) < 0.02).sum(axis=1) >= 2

@@ -51,7 +51,7 @@ def placed(
     columns: Columns,
     header: Header,
 ) -> Table:
-    """`centres`, and the `corner` of one block, are offsets from the header's origin along the model's axes."""
+    """`centres`, and the `corner` of one block, are from the header's origin, along the model's axes."""
     origin = header.origin or (0.0, 0.0, 0.0)
     world = [along + start for along, start in zip(centres, origin, strict=True)]
     if frame := Frame(header.rotation or 0.0, origin, header.dip, header.pitch):

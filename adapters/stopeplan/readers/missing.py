@@ -79,7 +79,10 @@ def grade_codes(table: Table, grades: Sequence[str], reading: Reading) -> dict[s
             alike.setdefault(told, []).append(name)
         negative = values[(values < 0) & ~absent]
         if len(negative) > 1 and negative.min() == negative.max():
-            told = f"{negative[0]:g} in {counted(len(negative), 'row')} and no other negative number; it is not taken for a code"
+            told = (
+                f"{negative[0]:g} in {counted(len(negative), 'row')} and no "
+                "other negative number; it is not taken for a code"
+            )
             alike.setdefault(told, []).append(name)
     notices = [f"{_columns_have(names)} {told}" for told, names in alike.items()]
     for notice in notices[:_MOST_NOTICES]:

@@ -1,4 +1,4 @@
-"""How a model is turned: by the settings, the file's header or its centroids, each checked against the rows."""
+"""How a model is turned: by the settings, its header or its centroids, each checked against the rows."""
 
 from dataclasses import replace
 
@@ -34,7 +34,10 @@ def orient(
     if not np.isfinite([frame.rotation, frame.dip, frame.pitch]).all():
         raise reading.bad("states a rotation that is not a number")
     if abs(frame.dip) > _STEEPEST:
-        problem = f"is a model that dips {frame.dip:g} degrees; beyond {_STEEPEST} it has no levels. Export it upright"
+        problem = (
+            f"is a model that dips {frame.dip:g} degrees; "
+            f"beyond {_STEEPEST} it has no levels. Export it upright"
+        )
         raise reading.needs("dip", problem)
     if not frame.dip:
         frame = Frame(frame.rotation + frame.pitch, frame.pivot)
@@ -74,7 +77,10 @@ def orient(
             reading.note(f"{told}; stope sizes and bounds are along its own axes", "rotation")
     if frame.dip:
         options.dip, options.pitch = frame.dip, frame.pitch
-        told = f"The model dips {frame.dip:.6g} degrees. Stopes and levels tilt with it, so floors are not horizontal"
+        told = (
+            f"The model dips {frame.dip:.6g} degrees. "
+            "Stopes and levels tilt with it, so floors are not horizontal"
+        )
         reading.note(told, "dip")
     return points, frame or Frame(), precision, bool(frame) and not pivot
 
@@ -96,7 +102,7 @@ def _survey(
 
 
 def _checked(frame: Frame, kind: str, survey: Survey, sizes: Sizes, reading: Reading) -> tuple[Frame, str]:
-    """Packages differ on signs, and on whether a turned model's coordinates are the world's. The rows tell."""
+    """Packages differ on signs, and on whether the coordinates are the world's. The rows tell."""
     as_world, as_local = misfit(survey, frame, sizes), misfit(survey, Frame(), sizes)
     stated, other = (as_world, as_local) if kind == "world" else (as_local, as_world)
     if stated < 0.25 or kind == "relative":
@@ -123,6 +129,9 @@ def _checked(frame: Frame, kind: str, survey: Survey, sizes: Sizes, reading: Rea
             if not reading.given("rotation") and abs((found - frame.rotation + 45) % 90 - 45) < 0.51:
                 # The header's angle is rounded.
                 return replace(frame, rotation=found + 90 * round((frame.rotation - found) / 90)), kind
-            problem = f"is not turned {frame.rotation:g} degrees clockwise; its centroids fit model.rotation = {found:.8g}"
+            problem = (
+                f"is not turned {frame.rotation:g} degrees clockwise; "
+                f"its centroids fit model.rotation = {found:.8g}"
+            )
             raise reading.needs("rotation", problem)
     return frame, kind

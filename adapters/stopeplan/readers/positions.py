@@ -70,7 +70,7 @@ def locate(table: Table, role: Mapping[str, str], reading: Reading) -> Positions
 
 
 def _coordinates(table: Table, name: str, reading: Reading) -> Floats:
-    """No missing-value code applies unless it is given for this column: -99 is an elevation like any other."""
+    """No missing-value code applies unless given for this column: -99 is an elevation like any other."""
     values = table.numbers(name, reading)
     codes = [code for column, code in reading.options.missing_by_column.items() if column == name]
     if codes or not -_FARTHEST < values.min() <= values.max() < _FARTHEST:
@@ -101,7 +101,7 @@ def _size(table: Table, role: Mapping[str, str], axis: int, metres: float, readi
 
 
 def _far_rows(points: list[Floats], table: Table, reading: Reading) -> None:
-    """Finds the few rows that lie over twice the model's length beyond it, as a slip of the keyboard puts them."""
+    """Finds the few rows that lie over twice the model's length beyond it, as a typing slip puts them."""
     rows = len(points[0])
     few = min(max(3, rows // 200), rows // 8)
     if not few or table.header.geometry is not None:
@@ -119,7 +119,10 @@ def _far_rows(points: list[Floats], table: Table, reading: Reading) -> None:
     if not far.any() or far.all():
         return
     choice, first = reading.options.far_rows, int(far.argmax())
-    found = f"{table.name_rows(far)} far from all the others, the first at {toml([along[first] for along in points])}"
+    found = (
+        f"{table.name_rows(far)} far from all the others, "
+        f"the first at {toml([along[first] for along in points])}"
+    )
     if choice == "refuse":
         problem = f'has {found}. Correct them, or set model.far_rows to "skip" or "keep"'
         raise reading.needs("far_rows", problem, table.lines[first])
@@ -166,7 +169,10 @@ def _from_indices(
                 "has blocks of several sizes, which indices cannot place; export their coordinates"
             )
         if size is None and not options.block_size:
-            problem = "has indices and no coordinates, so give the blocks' size in metres: model.block_size = [x, y, z]"
+            problem = (
+                "has indices and no coordinates, so give the blocks' "
+                "size in metres: model.block_size = [x, y, z]"
+            )
             raise reading.needs("block_size", problem)
         lengths.append(size or options.block_size[axis])
 

@@ -81,7 +81,10 @@ def _anchor(positions: Positions, extents: list[Extent], cell: Floats, reading: 
     better = np.array([extent.misaligned(anchor[axis], cell[axis]) for axis, extent in enumerate(extents)])
     if not np.isnan(better).all() and not positions.free_pivot:
         origin = np.where(np.isnan(better), anchor, better) / METRES[reading.options.length_unit]
-        told = f"The cells cut across the file's blocks, which smears grades; an origin of {toml(origin)} would align them"
+        told = (
+            "The cells cut across the file's blocks, which smears grades; "
+            f"an origin of {toml(origin)} would align them"
+        )
         reading.note(told, "origin")
     return anchor
 
@@ -161,7 +164,9 @@ def _check_overlaps(
         return
     rows = placement.rows[placement.cells == filled.argmax()]
     raise reading.bad(
-        f"blocks overlap: {table.name_rows(rows)} fill one cell {filled.max():.3g} times. Check that no parent is "
-        "listed with its sub-blocks, and see model.columns (dx, dy, dz), model.position, model.rotation and model.dip",
+        f"blocks overlap: {table.name_rows(rows)} fill one cell "
+        f"{filled.max():.3g} times. Check that no parent is "
+        "listed with its sub-blocks, and see model.columns (dx, dy, "
+        "dz), model.position, model.rotation and model.dip",
         table.lines[rows[-1]],
     )

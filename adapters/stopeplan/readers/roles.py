@@ -22,8 +22,8 @@ _COMPASS = {
     "z": "rl elev elevation cota elevacion elevación",
 }
 _ALIASES = {
-    "density": """density dens den sg rho bd dbd bulkdensity drydensity drybulkdensity insitudensity rockdensity
-        specificgravity densidad densidade densite densité dichte tonnagefactor""",
+    "density": """density dens den sg rho bd dbd bulkdensity drydensity drybulkdensity insitudensity
+        rockdensity specificgravity densidad densidade densite densité dichte tonnagefactor""",
     "tonnes": """tonnes tonne tons ton tonnage mass blockton blocktons blocktonnes blocktonnage blockmass
         toneladas tonelaje shorttons""",
     "ore_fraction": """orefraction orefrac orepct oreper oreperc orepercent orepercentage ore% oreprop

@@ -38,7 +38,10 @@ def weigh(table: Table, role: dict[str, str], layout: Layout, reading: Reading) 
             _amounts(table, role["density"], "density", reading), options.density_unit
         )
         if (dense := density > _DENSEST).any():
-            problem = f"a density of {density[dense][0]:.6g} t/m3 is too high for rock; if it is a code, see model.missing_values"
+            problem = (
+                f"a density of {density[dense][0]:.6g} t/m3 is too high for rock; "
+                "if it is a code, see model.missing_values"
+            )
             raise reading.bad(problem, table.lines[dense.argmax()], role["density"])
     fraction = _ore_fraction(table, role, reading)
     if "tonnes" in role:
@@ -123,14 +126,16 @@ def _from_tonnes(
             )
         else:
             reading.note(
-                f"Column {name} may be an ore fraction; as {column} gives the tonnes, it is applied only if named",
+                f"Column {name} may be an ore fraction; "
+                f"as {column} gives the tonnes, it is applied only if named",
                 "columns.ore_fraction",
             )
             del role["ore_fraction"], reading.options.columns["ore_fraction"]
             fraction = None
     if differing := int((np.abs(implied / density - 1) > 0.01).sum()):
         reading.note(
-            f"Column {column} is not {role['density']} times volume in {counted(differing, 'block')}; {column} is used",
+            f"Column {column} is not {role['density']} times volume in "
+            f"{counted(differing, 'block')}; {column} is used",
             "columns.tonnes",
         )
     usual = _median(implied[implied > 0])

@@ -92,7 +92,10 @@ def _density_unit(density: Floats, column: str, reading: Reading) -> str:
     median = float(np.median(known))
     unit = next((unit for unit, (low, high) in _DENSITY_RANGES.items() if low <= median < high), None)
     if unit is None:
-        problem = f"has a median of {median:.4g}, which is no density of rock; set model.density_unit or model.columns.density"
+        problem = (
+            f"has a median of {median:.4g}, which is no density of rock; "
+            "set model.density_unit or model.columns.density"
+        )
         raise reading.needs("density_unit", problem, column=column)
     if unit != "t/m3":
         reading.note(f"Column {column} has a median of {median:.4g}, so it is read as {unit}", "density_unit")

@@ -38,7 +38,10 @@ def place(
         return grids.indexed(format, counts, order, columns, header, reading)
     lengths = [vector.size for vector in vectors.values()]
     if lengths not in (counts, [count + 1 for count in counts]):
-        problem = f"has arrays of {by(shape)} and coordinates of {by(lengths)}, which do not match in the order {order}"
+        problem = (
+            f"has arrays of {by(shape)} and coordinates of {by(lengths)}, "
+            f"which do not match in the order {order}"
+        )
         raise reading.needs("axis_order", problem)
     along: list[Floats] = [source.array(vector).astype(float) for vector in vectors.values()]
     header.length_unit = header.length_unit or text(vectors["x"].attrs.get("units"))

@@ -22,7 +22,18 @@ Found = list[tuple[str, Column | None]]
 # Matrices that hold three columns side by side.
 _TRIPLES = (
     dict.fromkeys(
-        ["xyz", "coords", "coordinates", "centroid", "centroids", "centres", "centers", "points", "positions"], roles.XYZ
+        [
+            "xyz",
+            "coords",
+            "coordinates",
+            "centroid",
+            "centroids",
+            "centres",
+            "centers",
+            "points",
+            "positions",
+        ],
+        roles.XYZ,
     )
     | dict.fromkeys(("sizes", "blocksizes", "dxyz"), roles.SIZES)
     | dict.fromkeys(("ijk", "indices"), roles.INDICES)

@@ -73,7 +73,8 @@ def _octree(model: Any, header: Header, store: Store) -> Table:
 
 
 def _columns(model: Any, cells: int, store: Store) -> list[tuple[str, Column]]:
-    columns, unread = [], []
+    columns: list[tuple[str, Column]] = []
+    unread = []
     for node in model.get("Data", {}).values():
         if text(node.attrs.get("Association")).lower() != "cell":
             continue

@@ -54,7 +54,7 @@ class Source:
         return (array.T if self.matlab else array).reshape(self.shape(dataset))
 
     def column(self, dataset: Any, values: NDArray[Any]) -> Column | None:
-        """`values` are the dataset's, or one realisation's. netCDF's fill value, scale and offset are applied."""
+        """`values` are the dataset's, or one realisation's. netCDF's fill, scale and offset apply."""
         column = from_array(values.ravel())
         if column is None or isinstance(column, Text):
             return column
@@ -106,7 +106,7 @@ def header_of(node: Any, source: Source) -> Header:
 
 
 def axis_names(dataset: Any, source: Source) -> list[str]:
-    """`x`, `y`, `z` or `?` for each axis, by an attribute or by the dimensions' labels or scales; else none."""
+    """`x`, `y`, `z` or `?` for each axis, by an attribute or the dimensions' labels or scales; else none."""
     stated = [
         " ".join(map(text, facts(node, source).get("axis_order", ()))) for node in (dataset, dataset.parent)
     ]

@@ -23,7 +23,10 @@ def realisation_axis(
     if reading.asked.HasField("realisation_axis"):
         axis = reading.asked.realisation_axis - 1
         if possible and axis not in possible:
-            problem = f"is {by(array.shape)}, so model.realisation_axis can be {possible[0] + 1}, but not {axis + 1}"
+            problem = (
+                f"is {by(array.shape)}, so model.realisation_axis can "
+                f"be {possible[0] + 1}, but not {axis + 1}"
+            )
             raise reading.needs("realisation_axis", problem, column=name)
         return axis if possible else None
     if array.ndim == 4 and (axes := axis_names(dataset, source)):
@@ -40,7 +43,7 @@ def realisation_axis(
 
 
 def _continuity(array: NDArray[Any], axis: int) -> float:
-    """How much more alike adjacent layers are than distant ones: near 1 through rock, 0 across realisations."""
+    """How much more alike adjacent layers are than distant ones: near 1 in rock, 0 across realisations."""
     layers = np.moveaxis(array, axis, 0)
     if len(layers) < 3:
         return 0.0

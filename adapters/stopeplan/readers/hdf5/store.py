@@ -46,7 +46,8 @@ class Store:
 
     def load(self, dataset: Any) -> NDArray[Any]:
         """A small file can declare a vast dataset, so its size is checked first."""
-        reading, shape = self.reading, dataset.shape or ()
+        reading = self.reading
+        shape: tuple[int, ...] = dataset.shape or ()
         # An item of variable length takes far more than its pointer.
         item = max(dataset.dtype.itemsize, 64 if dataset.dtype.hasobject else 8)
         self._bytes += math.prod(shape) * item
