@@ -37,6 +37,12 @@ def test_a_windows_code_page_is_read_and_reported(study):
         assert read_tables(study)["model"]["path"] == "Erzkörper.csv"
 
 
+def test_a_line_in_a_code_page_leaves_the_others_as_they_are(study):
+    study.write_bytes("# 5 m³\n".encode("cp1252") + mine.STUDY.replace("mine.csv", "Erzkörper.csv").encode())
+    with pytest.warns(UserWarning, match="line 1, is not UTF-8"):
+        assert read_tables(study)["model"]["path"] == "Erzkörper.csv"
+
+
 @pytest.mark.parametrize(
     "path",
     [r'"data\new\tést.csv"', r'"data\\new\\t\u00e9st.csv"', r"'.\data\new\tést.csv'", '"data/new/tést.csv"'],
@@ -113,6 +119,11 @@ def test_set_makes_tables_and_lists_and_takes_bare_words():
     assert tables["model"]["path"] == r"C:\new\a=b.csv"
     assert tables["schedule"]["grade_limits"] == [{"metal": "ag", "min": [1, 2]}]
     assert "periods" not in tables["schedule"] and TABLES["schedule"]["periods"] == 3
+
+
+def test_set_reaches_into_a_list_of_lists():
+    texts = ["layout.sizes=[[1, 2, 3]]", "layout.sizes[1]=[4, 5, 6]", "layout.sizes[0][2]=9"]
+    assert changed({}, map(setting, texts)) == {"layout": {"sizes": [[1, 2, 9], [4, 5, 6]]}}
 
 
 @pytest.mark.parametrize(

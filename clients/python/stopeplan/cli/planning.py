@@ -21,7 +21,7 @@ from stopeplan.client.asynchronous import AsyncClient
 from stopeplan.client.folder import check_writable
 from stopeplan.client.requests import Exported
 from stopeplan.client.result import Result
-from stopeplan.v1.export_pb2 import ExportedJob
+from stopeplan.v1.export_pb2 import EXPORT_FORMAT_ACTIVITIES, ExportedJob
 
 
 def _planning_command(command: options.Command) -> click.Command:
@@ -49,6 +49,9 @@ def run(file: Path, out: Path, changes: list[Change], formats: Sequence[str], **
             if error.layout is None:
                 raise
             tell("Stopped before the schedule began, so the plan is a layout only.")
+            study.export.formats[:] = [
+                kind for kind in study.export.formats if kind != EXPORT_FORMAT_ACTIVITIES
+            ]
             return error.layout
 
     async def deliver(client: AsyncClient, result: Result) -> int:

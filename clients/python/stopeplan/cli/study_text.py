@@ -80,8 +80,19 @@ def _decode(data: bytes, path: Path) -> str:
     # Notepad's "ANSI" is the code page of the machine.
     native = codecs.lookup(locale.getencoding()).name
     encoding = "cp1252" if native in ("utf-8", "ascii") else native
-    warnings.warn(f"{path} is not UTF-8, so it was read as {encoding}; save it as UTF-8", stacklevel=1)
-    return data.removeprefix(codecs.BOM_UTF8).decode(encoding, errors="replace")
+    # Line by line, because a file that passed through two editors may hold both.
+    lines, foreign = [], []
+    for number, line in enumerate(data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True), 1):
+        try:
+            lines.append(line.decode())
+        except UnicodeDecodeError:
+            lines.append(line.decode(encoding, errors="replace"))
+            foreign.append(number)
+    warnings.warn(
+        f"{path}, line {foreign[0]}, is not UTF-8, so it was read as {encoding}; save the file as UTF-8",
+        stacklevel=1,
+    )
+    return "".join(lines)
 
 
 def _syntax_error(path: Path, text: str, problem: str) -> InputError:
@@ -92,6 +103,8 @@ def _syntax_error(path: Path, text: str, problem: str) -> InputError:
     problem = problem[: place.start()] if place else problem
     if problem.startswith("Cannot overwrite"):
         problem = "this key is given twice"
+    elif line.startswith("```"):
+        problem = "remove this line, which is not part of the study"
     elif number == 1 and not re.search(r"[=\[#]", line):
         problem = "this is not a study file; `stopeplan init MODEL` writes one for a block model"
     else:
