@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from stopeplan.blockmodel.columns import Text
+from stopeplan.blockmodel.shapes import Shapes
 from stopeplan.writers.flags import owners
 from tests.writers.plans import AWKWARD, mine, write
 
@@ -57,11 +58,13 @@ def test_shares_equal_the_overlap_of_each_block_with_each_stope():
     rng = np.random.default_rng(0)
     stope_low = np.array([[0, 0, 0], [10, 2, 0], [3, 3, 12], [30, 0, 5]], float)
     stope_high = np.add(stope_low, (10, 6, 12))
+    walls = np.stack([stope_low, stope_high], axis=2)[:, :2, :, None].repeat(2, axis=3)
+    shapes = Shapes(stope_low, stope_high, walls)
     low = rng.integers(-20, 120, (3000, 3)) / (3, 9, 5)
     high = low + rng.integers(1, 30, low.shape) / 2
     sides = np.minimum(high[:, None], stope_high) - np.maximum(low[:, None], stope_low)
     overlap = sides.clip(0).prod(axis=2) / (high - low).prod(axis=1, keepdims=True)
-    owner, share = owners(low, high, stope_low, stope_high)
+    owner, share = owners(low, high, shapes, np.ones(4, bool))
     assert share == pytest.approx(overlap.sum(axis=1), abs=1e-9)
     assert ((owner >= 0) == (share > 0)).all()
     assert overlap[np.arange(len(low)), owner] == pytest.approx(overlap.max(axis=1))

@@ -10,52 +10,55 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stopeplan.api.errors import bad_parameter
-from stopeplan.blockmodel.boxes import meeting_pairs
 from stopeplan.v1 import parameters_pb2 as pb
 from stopeplan.v1.export_pb2 import ExportOptions
 from stopeplan.writers import solids
+from stopeplan.writers.sequence import orderings, windows
 from stopeplan.writers.source import ExportSource
 from stopeplan.writers.tables import write_csv
 
-# The rows of the two activities, from 0; FS or SS; the lag in days; the study key behind it.
+# The two stopes' rows in stopes.csv; FS or SS; the lag in days; the study key behind it.
 Link = tuple[int, int, str, int, str]
+Days = NDArray[np.datetime64]
+_DAY = np.timedelta64(1, "D")
 
 
 def write(source: ExportSource, options: ExportOptions, folder: Path) -> list[Path]:
-    rules = source.plan.schedule.parameters
+    schedule, rules = source.plan.schedule, source.plan.schedule.parameters
     table = solids.attributes(source).assign(period=source.stopes["period"])
     table[["x", "y", "z"]] = solids.corners(source).mean(axis=1)
     table = table.dropna(subset="period").sort_values("period", kind="stable")
-    stopes = source.stopes.loc[table.index].reset_index(drop=True)
-    period = stopes["period"].to_numpy(np.int64)
-    starts = period_starts(options, rules.periods_per_year or 1, int(period.max(initial=0)))
+    period = table["period"].to_numpy(np.int64)
+    starts = period_starts(options, rules.periods_per_year or 1, schedule.periods)
     dates = {
         "id": np.arange(1, len(table) + 1),
-        "name": stopes["stope_id"],
+        "name": table["stope_id"],
         "type": "stoping",
         "start": np.datetime_as_string(starts[period - 1]),
-        "finish": np.datetime_as_string(starts[period] - np.timedelta64(1, "D")),
+        "finish": np.datetime_as_string(starts[period] - _DAY),
         "duration_days": np.diff(starts).astype(np.int64)[period - 1],
     }
-    activities = pd.DataFrame(dates).join(table.reset_index(drop=True))
+    activities = pd.DataFrame(dates).join(table)
+    if rules.stope_rules:
+        first, last = (periods[table.index] for periods in windows(source))
+        activities["earliest_start"] = np.datetime_as_string(starts[first - 1])
+        activities["latest_finish"] = np.datetime_as_string(starts[last] - _DAY)
 
     links = pd.DataFrame(
-        [*_neighbours(stopes, rules), *_level_order(stopes, rules, starts)],
+        [*_between_stopes(source, starts), *_level_order(table, rules, starts)],
         columns=["predecessor", "successor", "type", "lag_days", "rule"],
     )
+    for end in ("predecessor", "successor"):
+        links[end] = links[end].map(activities["id"])
     # Scheduling packages take one link a pair. Where there are two, the stronger is kept.
-    lag = links["lag_days"] + np.where(links["type"] == "FS", _of(activities, "duration_days", links), 0)
+    durations = links["predecessor"].map(activities.set_index("id")["duration_days"])
+    lag = links["lag_days"] + durations.where(links["type"] == "FS", 0)
     links = links.loc[lag.sort_values(ascending=False, kind="stable").index]
     links = links.drop_duplicates(["predecessor", "successor"]).sort_values(["successor", "predecessor"])
-    links[["predecessor", "successor"]] += 1
     return [write_csv(activities, folder / "activities.csv"), write_csv(links, folder / "dependencies.csv")]
 
 
-def _of(activities: pd.DataFrame, column: str, links: pd.DataFrame) -> NDArray[np.int64]:
-    return activities[column].to_numpy(np.int64)[links["predecessor"].to_numpy(np.int64)]
-
-
-def period_starts(options: ExportOptions, periods_per_year: int, periods: int) -> NDArray[np.datetime64]:
+def period_starts(options: ExportOptions, periods_per_year: int, periods: int) -> Days:
     """The first day of each period, and the day after the last."""
     first = np.datetime64(start_date(options))
     steps = np.arange(periods + 1)
@@ -78,28 +81,23 @@ def start_date(options: ExportOptions) -> date:
         raise bad_parameter("options.start_date", problem) from None
 
 
-def _neighbours(stopes: pd.DataFrame, rules: pb.ScheduleParameters) -> Iterator[Link]:
-    """Stopes that may not be open together follow one another. Rows are in order of period."""
-    if rules.adjacency == pb.ADJACENCY_NONE:
-        return
-    pairs, shared_axes = meeting_pairs(*solids.bounds(stopes))
-    if rules.adjacency != pb.ADJACENCY_TOUCH:
-        pairs = pairs[shared_axes >= 2]
-    for earlier, later in np.sort(pairs).tolist():
-        yield earlier, later, "FS", 0, "adjacency"
+def _between_stopes(source: ExportSource, starts: Days) -> Iterator[Link]:
+    period = source.stopes["period"].fillna(0).tolist()
+    for key, rows in orderings(source).items():
+        for before, after, lag in rows.tolist():
+            idle = starts[period[before] + lag - 1] - starts[period[before]]
+            yield (before, after, "FS", int(idle / _DAY), key) if lag else (before, after, "SS", 0, key)
 
 
-def _level_order(
-    stopes: pd.DataFrame, rules: pb.ScheduleParameters, starts: NDArray[np.datetime64]
-) -> Iterator[Link]:
+def _level_order(by_period: pd.DataFrame, rules: pb.ScheduleParameters, starts: Days) -> Iterator[Link]:
     """A level waits for the first stope of the level before it or, in SOL, for its last."""
     if rules.direction == pb.DIRECTION_ANY:
         return
-    levels = [rows.index.tolist() for _, rows in stopes.groupby("level")]
+    levels = [rows.index.tolist() for _, rows in by_period.groupby("level")]
     for before, after in pairwise(levels[::-1] if rules.direction == pb.DIRECTION_DOWN else levels):
         if rules.method == pb.SCHEDULE_METHOD_LEVELS:
             yield from ((before[-1], row, "FS", 0, "method") for row in after)
         else:
-            opens = stopes["period"][before[0]] - 1
+            opens = by_period["period"][before[0]] - 1
             lag = int((starts[opens + rules.level_delay] - starts[opens]).astype(np.int64))
             yield from ((before[0], row, "SS", lag, "level_delay" if lag else "direction") for row in after)

@@ -14,6 +14,8 @@ from stopeplan.writers.text import distinct_names
 
 # What AutoCAD refuses in a layer's name, and `^`, which DXF takes for the start of a control character.
 _NOT_IN_LAYER = r'[<>/\\":;?*|,=`^\x00-\x1f\x7f-\x9f\u2028\u2029]|^\s|\s$'
+# For stopes left unmined.
+_GREY = 8
 
 
 def write(source: ExportSource, options: ExportOptions, folder: Path) -> list[Path]:
@@ -39,7 +41,7 @@ def write(source: ExportSource, options: ExportOptions, folder: Path) -> list[Pa
 def _colours(source: ExportSource) -> list[int]:
     """An indexed colour a stope, as older importers know no other kind. By level without a schedule."""
     keys = source.stopes["period" if source.scheduled else "level"].fillna(0).to_numpy(np.int64)
-    groups, group_of = np.unique(keys, return_inverse=True)
+    groups = np.unique(keys[source.mined])
     indices = np.arange(10, 250)
     palette = np.array([colors.aci2rgb(int(index)) for index in indices])
     uses = np.zeros(len(indices))
@@ -49,4 +51,5 @@ def _colours(source: ExportSource) -> list[int]:
         nearest = np.lexsort([((palette - wanted) ** 2).sum(axis=1), uses])[0]
         uses[nearest] += 1
         chosen.append(int(indices[nearest]))
-    return [chosen[group] for group in group_of]
+    colour_of = dict(zip(groups, chosen, strict=True))
+    return [colour_of[key] if mined else _GREY for key, mined in zip(keys, source.mined, strict=True)]

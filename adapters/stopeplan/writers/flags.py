@@ -4,15 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stopeplan.blockmodel.boxes import TOLERANCE
-from stopeplan.writers.solids import bounds
+from stopeplan.blockmodel.grid import Floats
+from stopeplan.blockmodel.shapes import Shapes
 from stopeplan.writers.source import ExportSource
 from stopeplan.writers.text import distinct_names
-
-Corners = NDArray[np.float64]
-
-# Rows taken at a time, which bounds the memory for their pieces.
-_BATCH = 500_000
 
 
 def flagged_rows(source: ExportSource) -> pd.DataFrame:
@@ -20,7 +15,7 @@ def flagged_rows(source: ExportSource) -> pd.DataFrame:
     model = source.model()
     assert model is not None
     rows = model.rows()
-    owner, share = owners(*model.row_boxes(), *bounds(source.stopes))
+    owner, share = owners(*model.row_boxes(), source.shapes, source.mined)
     flags = [
         pd.Categorical.from_codes(owner, pd.Index(source.stopes["stope_id"])),
         source.stopes["period"].array.take(owner, allow_fill=True),
@@ -31,46 +26,30 @@ def flagged_rows(source: ExportSource) -> pd.DataFrame:
 
 
 def owners(
-    low: Corners, high: Corners, stope_low: Corners, stope_high: Corners
-) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-    """For each block: the stope that takes most of it, or -1, and the share that all stopes take."""
-    # The stopes' faces cut space into cells that are each in one stope or in none.
-    edges = [np.unique([*stope_low[:, a], *stope_high[:, a], -np.inf, np.inf]) for a in range(3)]
-    cells = np.full([len(along) - 1 for along in edges], -1, np.int32)
-    for stope, box in enumerate(np.stack([stope_low, stope_high], axis=2)):
-        cells[tuple(slice(*np.searchsorted(edges[a], box[a])) for a in range(3))] = stope
+    low: Floats, high: Floats, shapes: Shapes, mined: NDArray[np.bool_]
+) -> tuple[NDArray[np.intp], Floats]:
+    """For each block: the stope that takes most of it, or -1, and the share that all mined stopes take.
 
-    owner, mined = np.full(len(low), -1, np.intp), np.zeros(len(low))
-    for start in range(0, len(low), _BATCH):
-        block, cell, share = _pieces(low[start : start + _BATCH], high[start : start + _BATCH], edges)
-        pieces = pd.DataFrame({"block": block + start, "stope": cells[cell], "share": share})
-        taken = pieces[pieces["stope"] >= 0].groupby(["block", "stope"], as_index=False).sum()
-        np.add.at(mined, taken["block"].to_numpy(), taken["share"].to_numpy())
-        most = taken.sort_values("share", ascending=False, kind="stable").drop_duplicates("block")
-        owner[most["block"]] = most["stope"]
-    return owner, mined.round(12)
-
-
-def _pieces(
-    low: Corners, high: Corners, edges: list[NDArray[np.float64]]
-) -> tuple[NDArray[np.intp], tuple[NDArray[np.intp], ...], NDArray[np.float64]]:
-    """Cuts blocks at the edges. For each piece: its block, its cell, and its share of the block."""
-    block, share = np.arange(len(low)), np.ones(len(low))
-    cell: list[NDArray[np.intp]] = []
-    for axis, along in enumerate(edges):
-        start, end = low[block, axis], high[block, axis]
-        # Coordinates come rounded, so a sliver over an edge stays with the rest of its block.
-        sliver = np.minimum(TOLERANCE, (end - start) / 4)
-        first = np.searchsorted(along, start + sliver, "right") - 1
-        count = np.maximum(np.searchsorted(along, end - sliver, "left") - first, 1)
-        whole = np.arange(len(block)).repeat(count)
-        step = np.arange(len(whole)) - (count.cumsum() - count)[whole]
-        index = first[whole] + step
-        bottom = np.where(step == 0, start[whole], along[index])
-        top = np.where(step == count[whole] - 1, end[whole], along[index + 1])
-        block, share = block[whole], share[whole] * (top - bottom) / (end - start)[whole]
-        cell = [*(earlier[whole] for earlier in cell), index]
-    return block, tuple(cell), share
+    A stope left unmined owns only blocks that no mined stope enters.
+    """
+    owner, claim, total = np.full(len(low), -1, np.intp), np.zeros(len(low)), np.zeros(len(low))
+    # Blocks are sorted along the axis on which a stope spans the least of them, so that it looks at few.
+    axis = int(np.argmin((shapes.high - shapes.low).sum(axis=0) / (high.max(axis=0) - low.min(axis=0))))
+    order = np.argsort(low[:, axis], kind="stable")
+    starts, ends = (np.ascontiguousarray(corner[order].T) for corner in (low, high))
+    firsts = np.searchsorted(np.maximum.accumulate(ends[axis]), shapes.low[:, axis], "right")
+    lasts = np.searchsorted(starts[axis], shapes.high[:, axis])
+    for stope, near in enumerate(map(slice, firsts, lasts)):
+        inside = (starts[:, near] < shapes.high[stope, :, None]) & (
+            ends[:, near] > shapes.low[stope, :, None]
+        )
+        blocks = order[near][inside.all(axis=0)]
+        share = shapes.share(stope, low[blocks], high[blocks]).round(12)
+        total[blocks] += share * mined[stope]
+        bid = share + (share > 0) * mined[stope]
+        won = bid > claim[blocks]
+        owner[blocks[won]], claim[blocks[won]] = stope, bid[won]
+    return owner, total.round(10)
 
 
 def text_column(column: pd.Series) -> tuple[NDArray[np.intp], list[str]]:

@@ -1,27 +1,18 @@
-"""Stopes as closed solids: the one place where a stope gets its shape."""
+"""Stopes as closed solids in the world, from the eight corners of each."""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stopeplan.api.tables import BOUNDS
+from stopeplan.api.tables import BOUNDS, WALLS
 from stopeplan.blockmodel import Frame
 from stopeplan.writers.source import ExportSource
 
-# Corners 0 to 3 go round the floor, anticlockwise from above; 4 to 7 go round the roof above them.
-_AT_HIGH_END = np.array(
-    [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]], dtype=bool
-)
 # Each anticlockwise from outside.
 _FACES = np.array([[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]])
 TRIANGLES = _FACES[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
-CORNERS = len(_AT_HIGH_END)
+CORNERS = 8
 _METRES = {"m": 1.0, "ft": 0.3048}
-
-
-def bounds(stopes: pd.DataFrame) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The low and high corners [stope, axis], along the model's axes."""
-    return stopes[list(BOUNDS[::2])].to_numpy(np.float64), stopes[list(BOUNDS[1::2])].to_numpy(np.float64)
 
 
 def frame_of(source: ExportSource) -> Frame:
@@ -30,9 +21,7 @@ def frame_of(source: ExportSource) -> Frame:
 
 def corners(source: ExportSource, unit: str = "m") -> NDArray[np.float64]:
     """[stope, corner, axis], in world coordinates."""
-    low, high = bounds(source.stopes)
-    local = np.where(_AT_HIGH_END, high[:, None], low[:, None])
-    return frame_of(source).to_world(local.reshape(-1, 3)).reshape(local.shape) / _METRES[unit]
+    return frame_of(source).to_world(source.shapes.corners()) / _METRES[unit]
 
 
 def triangles(stopes: int) -> NDArray[np.int64]:
@@ -41,6 +30,6 @@ def triangles(stopes: int) -> NDArray[np.int64]:
 
 
 def attributes(source: ExportSource) -> pd.DataFrame:
-    """What travels with each solid: the columns of stopes.csv, less the bounds and those with no value."""
-    stopes = source.stopes.drop(columns=list(BOUNDS))
+    """What travels with each solid: the columns of stopes.csv, less its shape and those with no value."""
+    stopes = source.stopes.drop(columns=[*BOUNDS, *WALLS, "strike"], errors="ignore")
     return stopes.dropna(axis="columns", how="all") if len(stopes) else stopes

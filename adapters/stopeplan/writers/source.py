@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from stopeplan.api.parameters import spelling
 from stopeplan.v1 import parameters_pb2
 from stopeplan.v1.export_pb2 import VariedKey
 from stopeplan.v1.plan_pb2 import Plan
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from stopeplan.blockmodel import BlockModel
+    from stopeplan.blockmodel.shapes import Shapes
 
 
 @dataclass(frozen=True)
@@ -41,13 +43,27 @@ class ExportSource:
 
         return stope_table(self.plan)
 
+    @cached_property
+    def shapes(self) -> Shapes:
+        from stopeplan.blockmodel.shapes import Shapes
+
+        return Shapes.of(self.plan.stopes)
+
+    @cached_property
+    def mined(self) -> NDArray[np.bool_]:
+        """For each stope: false if the schedule leaves it unmined."""
+        from stopeplan.api.tables import mined_stopes
+
+        return self.stopes.index.isin(mined_stopes(self.plan, self.stopes).index)
+
     @property
     def scheduled(self) -> bool:
-        return any(stope.HasField("period") for stope in self.plan.stopes)
+        """Whether any stope has a period."""
+        return any(period.stopes for period in self.plan.schedule.production)
 
     @property
     def method(self) -> str:
-        """The last method that ran: LOT, LOL, SOT or SOL."""
+        """The last method that ran: LOT, LOL, Slices, SOT or SOL."""
         if self.plan.HasField("schedule"):
             by_level = self.plan.schedule.parameters.method == parameters_pb2.SCHEDULE_METHOD_LEVELS
             return "SOL" if by_level else "SOT"
@@ -56,8 +72,8 @@ class ExportSource:
     @property
     def layout_method(self) -> str:
         if self.plan.HasField("layout"):
-            anywhere = self.plan.layout.parameters.method == parameters_pb2.LAYOUT_METHOD_TOTAL
-            return "LOT" if anywhere else "LOL"
+            method = spelling(parameters_pb2.LayoutMethod.DESCRIPTOR, self.plan.layout.parameters.method)
+            return {"total": "LOT", "levels": "LOL"}.get(method, method.capitalize())
         return ""
 
     @property

@@ -43,17 +43,27 @@ def summary(plan: Plan) -> dict[str, Any]:
 
 
 def totals(plan: Plan) -> dict[str, Any]:
-    """Over all the plan's stopes, whether laid out or listed."""
-    tonnes = math.fsum(stope.tonnes for stope in plan.stopes)
+    """Over the stopes mined. `value` is undiscounted, after level costs and before penalties."""
+    periods = plan.schedule.production
+    mined = [stope for stope in plan.stopes if stope.HasField("period") or not periods]
+    left = [stope for stope in plan.stopes if periods and not stope.HasField("period")]
+    tonnes = math.fsum(stope.tonnes for stope in mined)
+    if periods:
+        value = math.fsum(period.value - period.level_costs for period in periods)
+    else:
+        value = plan.layout.value if plan.HasField("layout") else math.fsum(stope.value for stope in mined)
     return {
-        "stopes": len(plan.stopes),
+        "stopes": len(mined),
         "tonnes": tonnes,
-        "value": math.fsum(stope.value for stope in plan.stopes),
+        "value": value,
         "grades": {
-            metal: math.fsum(stope.tonnes * stope.grades.get(metal, 0) for stope in plan.stopes) / tonnes
+            metal: math.fsum(stope.tonnes * stope.grades.get(metal, 0) for stope in mined) / tonnes
             for metal in metal_names(plan)
             if tonnes
         },
+        "penalties": math.fsum(period.penalties for period in periods),
+        "unmined_stopes": len(left),
+        "unmined_tonnes": math.fsum(stope.tonnes for stope in left),
     }
 
 

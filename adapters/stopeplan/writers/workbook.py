@@ -11,7 +11,8 @@ from stopeplan.v1.export_pb2 import ExportOptions
 from stopeplan.writers.source import ExportSource
 from stopeplan.writers.summary import parameters, results
 
-_WHOLE = {"tonnes", "milled_tonnes", "value", "discounted_value", "cumulative_npv"}
+# How the names of columns of tonnes and money end.
+_WHOLE = ("tonnes", "value", "npv", "costs", "penalties")
 
 
 def write(source: ExportSource, options: ExportOptions, folder: Path) -> list[Path]:
@@ -33,7 +34,7 @@ def _sheet(book: Any, title: str, table: pd.DataFrame) -> None:
     sheet = book.add_worksheet(title)
     heading = book.add_format({"bold": True, "bottom": 1})
     for column, name in enumerate(table.columns):
-        shown = "#,##0" if name in _WHOLE else "0.000" if name.startswith(GRADE_PREFIX) else "General"
+        shown = "#,##0" if name.endswith(_WHOLE) else "0.000" if name.startswith(GRADE_PREFIX) else "General"
         style = book.add_format({"num_format": shown} | ({"align": "left"} if name == "setting" else {}))
         sheet.set_column(column, column, 40 if name in ("key", "setting") else max(len(name) + 4, 14), style)
         sheet.write_string(0, column, name, heading)

@@ -1,12 +1,14 @@
 """A plan's stopes, periods and levels as tables: the columns of stopes.csv and periods.csv."""
 
-from typing import Literal
+from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
-from stopeplan.v1.plan_pb2 import Plan
+from stopeplan.v1.plan_pb2 import Plan, Stope
 
 BOUNDS = ("x_min", "x_max", "y_min", "y_max", "z_min", "z_max")
+WALLS = ("floor_min", "floor_max", "roof_min", "roof_max")
 GRADE_PREFIX = "grade_"
 
 
@@ -17,80 +19,90 @@ def metal_names(plan: Plan) -> list[str]:
 
 
 def stope_table(plan: Plan) -> pd.DataFrame:
-    """A row a stope. What is not known, such as the period of an unscheduled stope, is missing."""
+    """A row a stope. What is not known, such as the period of an unscheduled stope, is missing.
 
-    def column(name: str, dtype: str = "float64") -> pd.Series:
-        return pd.Series([getattr(stope, name) for stope in plan.stopes], dtype=dtype)
-
-    def optional(
-        name: Literal["period", "milled_tonnes", "absent_share"], dtype: str = "float64"
-    ) -> pd.Series:
-        known = [getattr(stope, name) if stope.HasField(name) else None for stope in plan.stopes]
-        return pd.Series(known, dtype=dtype)
-
-    grades = {
-        GRADE_PREFIX + metal: pd.Series([stope.grades.get(metal) for stope in plan.stopes], dtype="float64")
-        for metal in metal_names(plan)
+    After `absent_share` comes each further field, such as a slanted wall's, that any stope has.
+    """
+    stopes = list(plan.stopes)
+    columns = {
+        "stope_id": _column(stopes, "stope_id", "string"),
+        "level": _column(stopes, "level", "int64"),
+        **{name: _column(stopes, name) for name in (*BOUNDS, "tonnes")},
+        **_grades(stopes, plan),
+        "value": _column(stopes, "value"),
+        "period": _optional(stopes, "period", "Int64"),
+        "milled_tonnes": _optional(stopes, "milled_tonnes"),
+        "absent_share": _optional(stopes, "absent_share"),
     }
-    return pd.DataFrame(
-        {
-            "stope_id": column("stope_id", "string"),
-            "level": column("level", "int64"),
-            **{name: column(name) for name in BOUNDS},
-            "tonnes": column("tonnes"),
-            **grades,
-            "value": column("value"),
-            "period": optional("period", "Int64"),
-            "milled_tonnes": optional("milled_tonnes"),
-            "absent_share": optional("absent_share"),
-        }
-    )
+    for field in Stope.DESCRIPTOR.fields:
+        if field.has_presence and not field.message_type and field.name not in columns:
+            column = _optional(stopes, field.name, "string" if field.type == field.TYPE_STRING else "float64")
+            if column.count():
+                columns[field.name] = column
+    return pd.DataFrame(columns)
+
+
+def mined_stopes(plan: Plan, stopes: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `stope_table`, less those that a schedule leaves unmined."""
+    return stopes.dropna(subset="period") if plan.schedule.production else stopes
 
 
 def period_table(plan: Plan) -> pd.DataFrame:
     """A row a period; none without a schedule."""
-    periods = plan.schedule.production
-
-    def column(name: str, dtype: str = "float64") -> pd.Series:
-        return pd.Series([getattr(period, name) for period in periods], dtype=dtype)
-
-    grades = {
-        GRADE_PREFIX + metal: pd.Series([period.grades.get(metal) for period in periods], dtype="float64")
-        for metal in metal_names(plan)
-    }
+    periods = list(plan.schedule.production)
+    discounted = _column(periods, "discounted_value")
     return pd.DataFrame(
         {
-            "period": column("period", "int64"),
-            "stopes": column("stopes", "int64"),
-            "active_levels": column("active_levels", "int64"),
-            "tonnes": column("tonnes"),
-            **grades,
-            "value": column("value"),
-            "discounted_value": column("discounted_value"),
-            "cumulative_npv": column("discounted_value").cumsum(),
+            **{name: _column(periods, name, "int64") for name in ("period", "stopes", "active_levels")},
+            "tonnes": _column(periods, "tonnes"),
+            **_grades(periods, plan),
+            "value": _column(periods, "value"),
+            "discounted_value": discounted,
+            "cumulative_npv": discounted.cumsum(),
+            "level_costs": _column(periods, "level_costs"),
+            "penalties": _column(periods, "penalties"),
+            "missed_limits": pd.Series([" ".join(p.missed_limits) or None for p in periods], dtype="string"),
         }
     )
 
 
 def level_table(plan: Plan) -> pd.DataFrame:
-    """A row a level, from the lowest."""
-    stopes = stope_table(plan)
-    by_level = stopes.groupby("level")
-    tonnes = by_level["tonnes"].sum()
+    """A row a level, from the lowest. Its sums and grades are of the stopes mined."""
+    designed = stope_table(plan)
+    levels, stopes = designed.groupby("level"), mined_stopes(plan, designed)
+    counts = stopes.assign(stopes=1).filter(["stopes", "tonnes", "planned_tonnes", "value"])
+    sums = counts.groupby(stopes["level"]).sum().reindex(levels.size().index, fill_value=0)
     grades = {
-        name: (stopes[name] * stopes["tonnes"]).groupby(stopes["level"]).sum() / tonnes
+        name: (stopes[name] * stopes["tonnes"]).groupby(stopes["level"]).sum(min_count=1) / sums["tonnes"]
         for name in stopes.columns
         if name.startswith(GRADE_PREFIX)
     }
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
-            "z_min": by_level["z_min"].min(),
-            "z_max": by_level["z_max"].max(),
-            "stopes": by_level.size(),
-            "tonnes": tonnes,
+            "z_min": levels["z_min"].min(),
+            "z_max": levels["z_max"].max(),
+            **{name: sums[name] for name in sums.columns.drop("value")},
             **grades,
-            "value": by_level["value"].sum(),
-            "first_period": by_level["period"].min(),
-            "last_period": by_level["period"].max(),
+            "value": sums["value"],
+            "first_period": levels["period"].min(),
+            "last_period": levels["period"].max(),
         }
-    ).reset_index()
+    )
+    if len(stopes) < len(designed):
+        table["unmined_stopes"] = levels.size() - sums["stopes"]
+    return table.reset_index()
+
+
+def _column(rows: Sequence[Any], name: str, dtype: str = "float64") -> pd.Series:
+    return pd.Series([getattr(row, name) for row in rows], dtype=dtype)
+
+
+def _optional(rows: Sequence[Any], name: str, dtype: str = "float64") -> pd.Series:
+    return pd.Series([getattr(row, name) if row.HasField(name) else None for row in rows], dtype=dtype)
+
+
+def _grades(rows: Sequence[Any], plan: Plan) -> dict[str, pd.Series]:
+    return {
+        GRADE_PREFIX + metal: pd.Series([row.grades.get(metal) for row in rows], dtype="float64")
+        for metal in metal_names(plan)
+    }

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from stopeplan.api.tables import GRADE_PREFIX
 from stopeplan.blockmodel.grid import Floats, Grid
-from stopeplan.writers import solids
+from stopeplan.blockmodel.placement import cell_spans
+from stopeplan.blockmodel.shapes import Shapes
 from stopeplan.writers.report import plotting as plot
 from stopeplan.writers.report.headline import Tile
 from stopeplan.writers.report.numbers import grade_title, percent, rounded, short
@@ -33,7 +35,7 @@ class Deposit:
         if model is None:
             return None
         tonnes, layout = model.tonnes(), source.plan.layout
-        mined = tonnes * mined_share(model.grid, *solids.bounds(source.stopes))
+        mined = tonnes * mined_share(model.grid, Shapes.of(list(compress(source.plan.stopes, source.mined))))
         charts = []
         for metal in layout.economics.metals:
             content = model.content(metal.column)
@@ -58,14 +60,14 @@ class Deposit:
         return Deposit(Orebody.of(ore, model.grid), tiles, charts)
 
 
-def mined_share(grid: Grid, low: Floats, high: Floats) -> Floats:
-    """The share of each cell that lies in the boxes."""
+def mined_share(grid: Grid, shapes: Shapes) -> Floats:
+    """The share of each cell that lies in the stopes."""
     share = np.zeros(grid.shape)
-    starts, ends = (((at - grid.origin) / grid.block_size).round(6).clip(0, grid.shape) for at in (low, high))
-    for start, end in zip(starts, ends, strict=True):
-        cells = [np.arange(int(start[a]), int(np.ceil(end[a]))) for a in range(3)]
-        x, y, z = (np.minimum(cells[a] + 1, end[a]) - np.maximum(cells[a], start[a]) for a in range(3))
-        share[np.ix_(*cells)] += x[:, None, None] * y[:, None] * z
+    firsts, counts = cell_spans(shapes.low, shapes.high, grid)
+    for stope, (first, count) in enumerate(zip(firsts, counts, strict=True)):
+        cells = first + np.indices(count).reshape(3, -1).T
+        low = grid.origin + cells * grid.block_size
+        share[tuple(cells.T)] += shapes.share(stope, low, low + grid.block_size)
     return share
 
 

@@ -1,4 +1,4 @@
-"""The long section and the plan of each level, to scale, along the model's own axes."""
+"""Sections and the plan of each level, to scale, along the model's own axes."""
 
 from typing import Any
 
@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopeplan.blockmodel.boxes import meeting_pairs
+from stopeplan.blockmodel.grid import Floats
 from stopeplan.writers import solids
-from stopeplan.writers.colours import RAMP
+from stopeplan.writers.colours import RAMP, ramp
 from stopeplan.writers.report import plotting as plot
 from stopeplan.writers.report.numbers import counted, given, short
 from stopeplan.writers.report.orebody import Orebody
@@ -15,80 +16,141 @@ from stopeplan.writers.report.plotting import Chart
 from stopeplan.writers.report.stopes import colourings, hover_texts
 from stopeplan.writers.source import ExportSource
 
-ORE = "#ddd6cc"
+ORE, UNMINED = "#ddd6cc", plot.RED
+Rows = NDArray[np.intp]
 
 
 class Drawings:
     """Of a plan that has stopes. They are coloured by period, or else by the first grade, or by value."""
 
     def __init__(self, source: ExportSource, orebody: Orebody | None) -> None:
-        self.source, self.orebody = source, orebody
-        self.low, self.high = solids.bounds(source.stopes)
+        self.source, self.orebody, self.shapes = source, orebody, source.shapes
+        self.low, self.high = self.shapes.low, self.shapes.high
         self.hover = hover_texts(source)
         self.colouring = next(colouring for colouring in colourings(source) if colouring.name != "Level")
-        self.rotation = solids.frame_of(source).rotation
-        spread = [self.low, self.high, *([[orebody.low, orebody.high]] if orebody else [])]
+        self.frame = solids.frame_of(source)
+        self.names = ("Easting", "Northing", "Elevation")
+        if self.frame:
+            self.names = ("Model x", "Model y", "Model z" if self.frame.dip else "Elevation")
+        spread = [self.low, self.high, *([np.array([orebody.low, orebody.high])] if orebody else [])]
         self.start, self.end = np.concatenate(spread).min(axis=0), np.concatenate(spread).max(axis=0)
         room = 0.02 * (self.end - self.start).max()
         self.start, self.end = self.start - room, self.end + room
         self.sides = self.end - self.start
-        self.strike = int(self.sides[1] > self.sides[0])
+        slanted = np.ptp(self.shapes.walls, axis=3).any(axis=(0, 2))
+        self.strike = int(slanted[0] if slanted.any() else self.sides[1] > self.sides[0])
 
     def long_section(self) -> Chart:
         # What is drawn last is in front.
         order = np.argsort(self.colouring.numbers * (-1 if self.source.scheduled else 1), kind="stable")
         front = "first mined" if self.source.scheduled else "richest"
-        towards = ("+y", "-x")[self.strike] if self.rotation else ("north", "west")[self.strike]
-        note = f"Looking {towards}. Where stopes stand one behind another, the {front} is in front."
         axes = (self.strike, 2)
-        return Chart("Long section", self._figure(order, axes), note, aspect=self._aspect(axes), wide=True)
+        note = f"{self._looking(axes)} Where stopes stand one behind another, the {front} is in front."
+        traces = self._rectangles(order, self.low[order][:, axes], self.high[order][:, axes])
+        return Chart("Long section", self._figure(traces, axes), note, aspect=self._aspect(axes), wide=True)
+
+    def cross_sections(self) -> list[Chart]:
+        """Through the middle of each third of the tonnes along strike."""
+        axes = (1 - self.strike, 2)
+        start, end = self.low[:, self.strike], self.high[:, self.strike]
+        weights = self.source.stopes["tonnes"].to_numpy() + 1e-9
+        # A little off the stopes' middles, which are often a face between cells.
+        places = np.quantile(
+            0.51 * start + 0.49 * end, [1 / 6, 3 / 6, 5 / 6], weights=weights, method="inverted_cdf"
+        )
+        charts = []
+        for at in np.unique(places):
+            rows = np.flatnonzero((start <= at) & (at < end))
+            figure = self._figure([self._outline(row, axes[0]) for row in rows.tolist()], axes, at)
+            title = f"{self.names[self.strike]} {round(at, 1):.10g} m"
+            charts.append(Chart(title, figure, self._looking(axes), aspect=self._aspect(axes)))
+        return charts
 
     def level_plans(self) -> list[Chart]:
-        """From the top down. A mine that runs north is laid along the page."""
+        """From the top down, each stope at its mid-height. A mine that runs north is laid along the page."""
         axes = (1, 0) if self.sides[1] > 1.8 * self.sides[0] else (0, 1)
         charts = []
         for level, stopes in self.source.stopes.groupby("level"):
-            floor, roof = stopes["z_min"].min(), stopes["z_max"].max()
-            figure = self._figure(stopes.index.to_numpy(), axes, (floor + roof) / 2)
-            about = f"{counted(len(stopes), 'stope')}, {short(stopes['tonnes'].sum(), 't')}"
+            floor, roof, rows = stopes["z_min"].min(), stopes["z_max"].max(), stopes.index.to_numpy()
+            walls = self.shapes.walls[rows].mean(axis=3)[:, axes]
+            figure = self._figure(
+                self._rectangles(rows, walls[..., 0], walls[..., 1]), axes, (floor + roof) / 2
+            )
+            mined = stopes[self.source.mined[rows]]
+            about = f"{counted(len(mined), 'stope')}, {short(mined['tonnes'].sum(), 't')}"
+            about += f"; {len(stopes) - len(mined):,} left unmined" if len(mined) < len(stopes) else ""
             title = f"Level {level}: {given(round(floor, 2))} to {given(round(roof, 2))} m"
             charts.append(Chart(title, figure, about, aspect=self._aspect(axes)))
         return charts[::-1]
 
+    def _looking(self, axes: tuple[int, int]) -> str:
+        return f"Looking {(('+y', '-x') if self.frame else ('north', 'west'))[axes[0]]}."
+
     def _aspect(self, axes: tuple[int, int]) -> float:
         return float(self.sides[axes[1]] / self.sides[axes[0]])
 
-    def _figure(self, rows: NDArray[np.intp], axes: tuple[int, int], at: float | None = None) -> plot.Figure:
-        low, high = self.low[rows][:, axes], self.high[rows][:, axes]
-        least, most = self.colouring.range
-        stopes: dict[str, Any] = {
-            "type": "bar",
-            "x": plot.values((low + high)[:, 0] / 2),
-            "width": plot.values((high - low)[:, 0]),
-            "base": plot.values(low[:, 1]),
-            "y": plot.values((high - low)[:, 1]),
-            "marker": {
-                "color": plot.values(self.colouring.numbers[rows]),
-                "cmin": least,
-                "cmax": most,
-                "colorscale": plot.colourscale(RAMP),
-                "line": {"color": "white", "width": 0.6},
-            },
-            "hovertext": [self.hover[row] for row in rows],
-            "hoverinfo": "text",
-        }
-        if self.source.scheduled:
-            labels = np.char.mod("%.0f", self.colouring.numbers[rows])
-            labels[_covered(low, high)] = ""
+    def _rectangles(self, rows: Rows, low: Floats, high: Floats) -> list[dict[str, Any]]:
+        """Stopes left unmined are outlines, behind the others."""
+
+        def bars(shown: NDArray[np.bool_], marker: dict[str, Any]) -> dict[str, Any]:
+            return {
+                "type": "bar",
+                "x": plot.values((low + high)[shown, 0] / 2),
+                "width": plot.values((high - low)[shown, 0]),
+                "base": plot.values(low[shown, 1]),
+                "y": plot.values((high - low)[shown, 1]),
+                "marker": marker,
+                "hovertext": [self.hover[row] for row in rows[shown]],
+                "hoverinfo": "text",
+            }
+
+        mined, (least, most) = self.source.mined[rows], self.colouring.range
+        numbers = self.colouring.numbers[rows[mined]]
+        scale = {"cmin": least, "cmax": most, "colorscale": plot.colourscale(RAMP)}
+        stopes = bars(
+            mined, {"color": plot.values(numbers), **scale, "line": {"color": "white", "width": 0.6}}
+        )
+        if self.source.scheduled and mined.any():
+            labels = np.char.mod("%.0f", numbers)
+            labels[_covered(low[mined], high[mined])] = ""
             placing = {"textposition": "inside", "insidetextanchor": "middle", "textangle": 0}
             stopes |= {"text": labels.tolist(), **placing}
+        hollow = {"color": "rgba(0,0,0,0)", "line": {"color": UNMINED, "width": 1}}
+        return [stopes] if mined.all() else [bars(~mined, hollow), stopes]
+
+    def _outline(self, row: int, across: int) -> dict[str, Any]:
+        side, end = [0, 1, 1, 0, 0], [0, 0, 1, 1, 0]
+        fill, line = "rgba(0,0,0,0)", {"color": UNMINED, "width": 1}
+        if self.source.mined[row]:
+            shade = np.interp(np.nan_to_num(self.colouring.numbers[row]), self.colouring.range, [0, 1])
+            fill, line = (
+                "rgb({:.0f},{:.0f},{:.0f})".format(*ramp([shade])[0]),
+                {"color": "white", "width": 0.6},
+            )
+        return {
+            "type": "scatter",
+            "mode": "lines",
+            "x": plot.values(self.shapes.walls[row, across, side, end]),
+            "y": plot.values(np.where(end, self.high[row, 2], self.low[row, 2])),
+            "fill": "toself",
+            "fillcolor": fill,
+            "line": line,
+            "hoveron": "fills",
+            "text": self.hover[row],
+            "hoverinfo": "text",
+        }
+
+    def _figure(
+        self, stopes: list[dict[str, Any]], axes: tuple[int, int], at: float | None = None
+    ) -> plot.Figure:
         # With y along the page, x must run down it, or the plan would be a mirror image.
         across, up = self._axis(axes[0]), self._axis(axes[1], reverse=axes == (1, 0))
         return plot.figure(
-            [*self._ore(axes, at), stopes],
+            [*self._ore(axes, at), *stopes],
             across,
             up | {"scaleanchor": "x"},
             showlegend=False,
+            barmode="overlay",
             uniformtext={"mode": "hide", "minsize": 9},
             hoverlabel={"bgcolor": "white", "align": "left"},
         )
@@ -102,11 +164,10 @@ class Drawings:
         return [{"type": "heatmap", **cells, **shades, "hoverinfo": "skip"}]
 
     def _axis(self, a: int, reverse: bool = False) -> dict[str, Any]:
-        names = ("Model x", "Model y", "Elevation") if self.rotation else ("Easting", "Northing", "Elevation")
         span = [float(self.start[a]), float(self.end[a])]
         frame = {"showline": True, "mirror": True, "linecolor": plot.GREY, "ticks": "outside", "ticklen": 3}
         return plot.axis(
-            f"{names[a]} (m)",
+            f"{self.names[a]} (m)",
             range=span[::-1] if reverse else span,
             constrain="domain",
             showgrid=False,

@@ -22,6 +22,7 @@ from stopeplan.writers.summary import totals
 METHODS = {
     "LOT": "stopes at any elevation",
     "LOL": "stopes on common levels",
+    "Slices": "stopes whose walls follow the vein",
     "SOT": "all levels scheduled together",
     "SOL": "levels mined one after another",
 }
@@ -50,7 +51,7 @@ class Proof:
 
 def subtitle(source: ExportSource) -> str:
     methods = dict.fromkeys(filter(None, [source.layout_method, source.method]))
-    return "; ".join(f"{METHODS[method]} ({method})" for method in methods)
+    return "; ".join(METHODS[method] + (f" ({method})" if method.isupper() else "") for method in methods)
 
 
 def file_name(plan: Plan) -> str:
@@ -93,10 +94,18 @@ def tiles(source: ExportSource) -> list[Tile]:
                 Tile(f"{name} grade", rounded(grade), LISTED_UNIT, key, grade),
                 Tile(f"{name} metal", short(grade * tonnes), "tonnes times listed grade"),
             ]
-    levels = f"on {counted(source.stopes['level'].nunique(), 'level')}" if stopes else ""
+    levels = f"on {counted(source.stopes['level'][source.mined].nunique(), 'level')}" if stopes else ""
     found.append(Tile("Stopes", whole(stopes), levels, "totals.stopes", stopes))
     if source.scheduled:
         found.append(_mine_life(schedule))
+    if left := total["unmined_stopes"]:
+        note = f"{short(total['unmined_tonnes'], 't')}, in no other figure here"
+        found.append(Tile("Left unmined", counted(left, "stope"), note, "totals.unmined_stopes", left))
+    if costs := sum(period.level_costs for period in schedule.production):
+        found.append(Tile("Level costs", short(costs), "taken from value and NPV"))
+    if missing := sum(bool(period.missed_limits) for period in schedule.production):
+        note, paid = f"limits missed in {counted(missing, 'period')}; taken from NPV", total["penalties"]
+        found.append(Tile("Penalties", short(paid), note, "totals.penalties", paid))
     return found
 
 
@@ -113,7 +122,7 @@ def _mine_life(schedule: plan_pb2.ScheduleResult) -> Tile:
 def proofs(source: ExportSource) -> list[Proof]:
     found = [_layout_proof(source)] if source.plan.HasField("layout") else []
     if source.plan.HasField("schedule") and source.plan.stopes:
-        found.insert(len(found) if source.scheduled else 0, _schedule_proof(source))
+        found.insert(len(found) if source.plan.schedule.HasField("npv") else 0, _schedule_proof(source))
     return found
 
 
@@ -139,10 +148,10 @@ def _schedule_proof(source: ExportSource) -> Proof:
     if not schedule.HasField("npv"):
         scope = "The search stopped with no schedule, and with no proof that none exists."
         return Proof("unknown", "No schedule was found.", schedule.explanation, scope)
-    manner = "level by level, each in its share of the periods, " if by_level else ""
-    family = (
-        f"No schedule that mines these {counted(len(source.stopes), 'stope')} {manner}within these limits"
-    )
+    manner = "mined level by level, each in its share of the periods, " if by_level else ""
+    priced = any(period.missed_limits for period in schedule.production)
+    rules = "under these limits and penalties" if priced else "within these limits"
+    family = f"No schedule of these {counted(len(source.stopes), 'stope')} {manner}{rules}"
     scope = (
         "The stopes were chosen for their undiscounted value; others may give a greater NPV."
         if source.plan.HasField("layout")
@@ -159,7 +168,7 @@ def _proof(
     known = isinstance(result, plan_pb2.LayoutResult) or result.HasField("bound")
     if not known or abs(result.bound) == float("inf"):
         return Proof(
-            tone, f"The {what} keeps every rule.", "The search stopped before it had a bound.", scope
+            tone, f"The {what} is not proven best.", "The search stopped before it had a bound.", scope
         )
     if optimal and result.bound - worth <= 1e-12 * abs(worth):
         return Proof(tone, f"The {what} is proven best.", f"{claim}.", scope)

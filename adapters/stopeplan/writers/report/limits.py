@@ -1,18 +1,19 @@
 """Which of a schedule's limits bind. Stopes are mined whole, so a limit binds without being met exactly."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stopeplan.api.parameters import spelling
 from stopeplan.api.tables import GRADE_PREFIX, level_table, period_table
-from stopeplan.blockmodel.boxes import meeting_pairs
+from stopeplan.api.units import GRAMS, GRAMS_PER_TONNE
 from stopeplan.blockmodel.grid import Floats
 from stopeplan.v1 import parameters_pb2 as pb
 from stopeplan.v1.plan_pb2 import Plan
-from stopeplan.writers import solids
 from stopeplan.writers.report.numbers import counted, given, metal_of
+from stopeplan.writers.sequence import orderings, windows
 from stopeplan.writers.source import ExportSource
 
 # A mean grade within this share of its limit is at it.
@@ -20,79 +21,144 @@ _NEAR = 0.02
 
 
 @dataclass(frozen=True)
+class Measure:
+    """What each period mines. `name` is a column of periods.csv, or a metal and its basis."""
+
+    name: str
+    unit: str
+    amounts: Floats
+
+
+@dataclass(frozen=True)
 class Limit:
-    """`column` is the column of periods.csv that it limits, to `levels` [period], if there is one."""
+    """`binds` and `missed` are periods. Where there is a `measure`, it is limited to `levels` [period]."""
 
     name: str
     key: str
     setting: str
     test: str
     binds: list[int]
-    column: str = ""
+    measure: Measure | None = None
     levels: Floats | None = None
     upper: bool = False
+    missed: list[int] = field(default_factory=list)
 
 
 def limits(source: ExportSource) -> list[Limit]:
     """Without a schedule they are listed, and none binds."""
-    return [*_tonnes(source), *_grades(source.plan), *_levels(source.plan), *_neighbours(source)]
+    found = []
+    for family in (_capacity, _grades, _metals, _levels, _between_stopes, _stope_rules):
+        for limit in family(source):
+            key = f"schedule.{limit.key}"
+            missed = [row.period for row in source.plan.schedule.production if key in row.missed_limits]
+            found.append(replace(limit, missed=missed, binds=sorted(set(limit.binds) - set(missed))))
+    return found
 
 
 def _periods(flags: ArrayLike) -> list[int]:
     return [int(index) + 1 for index in np.flatnonzero(flags)]
 
 
-def _setting(numbers: Sequence[float], unit: str) -> str:
+def _period_of(source: ExportSource) -> Floats:
+    return source.stopes["period"].to_numpy(float, na_value=np.nan)
+
+
+def _setting(numbers: Sequence[float], unit: str, penalty: float | None, per: str) -> str:
     low, high = min(numbers), max(numbers)
     span = given(low) if low == high else f"{given(low)} to {given(high)}"
-    return f"{span} {unit}".strip() + ("" if low == high else ", by period")
+    price = "" if penalty is None else f"; may be missed at {given(penalty)} {per}"
+    return f"{span} {unit}".strip() + ("" if low == high else ", by period") + price
 
 
-def _tonnes(source: ExportSource) -> Iterator[Limit]:
-    rules, mined = source.plan.schedule.parameters, period_table(source.plan).set_index("period")["tonnes"]
-    smallest = source.stopes.groupby("period")["tonnes"].min().reindex(mined.index).to_numpy(float)
-    if rules.max_tonnes:
-        most = np.resize(rules.max_tonnes, len(mined))
-        later = np.append(np.fmin.accumulate(smallest[::-1])[::-1], np.nan)[1:]
-        full = (mined + later > most) | np.isclose(mined, most)
-        test = "no stope mined later would have fitted"
-        setting = _setting(rules.max_tonnes, "t")
-        yield Limit("Most tonnes", "max_tonnes", setting, test, _periods(full), "tonnes", most, upper=True)
-    if any(rules.min_tonnes):
-        least = np.resize(rules.min_tonnes, len(mined))
-        bare = (mined - smallest < least) & (least > 0)
-        test = "the period could not spare its smallest stope"
-        setting = _setting(rules.min_tonnes, "t")
-        yield Limit("Least tonnes", "min_tonnes", setting, test, _periods(bare), "tonnes", least)
+def _capacity(source: ExportSource) -> Iterator[Limit]:
+    rules = source.plan.schedule.parameters
+    penalty = rules.tonnes_penalty if rules.HasField("tonnes_penalty") else None
+    ends = {"max_tonnes": rules.max_tonnes, "min_tonnes": rules.min_tonnes}
+    yield from _band(source, "tonnes", "t", source.stopes["tonnes"].to_numpy(), 1, ends, penalty)
+    penalty = rules.stopes_penalty if rules.HasField("stopes_penalty") else None
+    counts = {"max_stopes": rules.max_stopes, "min_stopes": rules.min_stopes}
+    yield from _band(source, "stopes", "", np.ones(len(source.stopes)), 1, counts, penalty)
 
 
-def _grades(plan: Plan) -> Iterator[Limit]:
-    periods = period_table(plan)
+def _metals(source: ExportSource) -> Iterator[Limit]:
+    for index, band in enumerate(source.plan.schedule.parameters.metal_limits):
+        metal = metal_of(source.plan, band.metal)
+        grade_unit = metal.grade_unit if metal else band.grade_unit
+        unit = band.unit or (metal.price_unit if metal else "")
+        grades = source.stopes[GRADE_PREFIX + band.metal].fillna(0)
+        content = (source.stopes["tonnes"] * grades).to_numpy() * GRAMS_PER_TONNE[grade_unit] / GRAMS[unit]
+        name = f"{band.metal} {'recovered' if band.basis == pb.GRADE_BASIS_RECOVERED else 'contained'}"
+        ends = {f"metal_limits[{index}].max": band.max, f"metal_limits[{index}].min": band.min}
+        penalty = band.penalty if band.HasField("penalty") else None
+        yield from _band(source, name, unit, content, _recovery(source.plan, band), ends, penalty)
+
+
+def _band(
+    source: ExportSource,
+    name: str,
+    unit: str,
+    by_stope: Floats,
+    factor: Floats | float,
+    ends: Mapping[str, Sequence[float]],
+    penalty: float | None,
+) -> Iterator[Limit]:
+    """Limits on a sum over a period's stopes, times that period's `factor`. `ends` has the maximum first."""
+    count, period = len(source.plan.schedule.production), _period_of(source)
+    # A stope left unmined waits after the last period, if it is worth mining.
+    waiting = np.where(source.stopes["value"] > 0, count + 1, 0)
+    slot = np.where(np.isnan(period), waiting, period).astype(np.intp)
+    smallest = np.full(count + 2, np.nan)
+    np.fmin.at(smallest, slot, by_stope)
+    mined = np.bincount(slot, by_stope, count + 2)[1:-1] * factor
+    measure, per = Measure(name, unit, np.asarray(mined, float)), f"per {unit or 'stope'}"
+    (upper_key, upper), (lower_key, lower) = ends.items()
+    if upper:
+        most = np.resize(upper, count)
+        later = np.fmin.accumulate(smallest[::-1])[::-1][2:] * factor
+        full = _periods((mined + later > most) | np.isclose(mined, most))
+        test, setting = "no stope still to be mined would have fitted", _setting(upper, unit, penalty, per)
+        yield Limit(f"Most {name}", upper_key, setting, test, full, measure, most, upper=True)
+    if any(lower):
+        least = np.resize(lower, count)
+        bare = _periods((mined - smallest[1:-1] * factor < least) & (least > 0))
+        test, setting = "the period could not spare any stope", _setting(lower, unit, penalty, per)
+        yield Limit(f"Least {name}", lower_key, setting, test, bare, measure, least)
+
+
+def _recovery(plan: Plan, band: pb.GradeLimit | pb.MetalLimit) -> Floats:
+    """By period, the share of the metal that the band counts."""
+    metal, shares = metal_of(plan, band.metal), [1.0]
+    if metal and band.basis == pb.GRADE_BASIS_RECOVERED:
+        by_period = [entry for entry in plan.schedule.parameters.recoveries if entry.metal == band.metal]
+        shares = list(by_period[0].recovery) if by_period else [metal.recovery]
+    return np.resize(shares, len(plan.schedule.production))
+
+
+def _grades(source: ExportSource) -> Iterator[Limit]:
+    plan, periods = source.plan, period_table(source.plan)
     for index, band in enumerate(plan.schedule.parameters.grade_limits):
-        column = next((c for c in periods if c == GRADE_PREFIX + band.metal), None) or next(
-            c for c in periods if str(c).lower() == (GRADE_PREFIX + band.metal).lower()
-        )
-        metal = metal_of(plan, str(column).removeprefix(GRADE_PREFIX))
-        recovered = band.basis == pb.GRADE_BASIS_RECOVERED
-        recovery = metal.recovery if metal and recovered else 1
-        unit = (metal.grade_unit if metal else "") + (" recovered" if recovered else "")
+        metal, column = metal_of(plan, band.metal), GRADE_PREFIX + band.metal
+        unit = metal.grade_unit if metal else ""
+        measure, recovery = Measure(column, unit, periods[column].to_numpy()), _recovery(plan, band)
+        unit += " recovered" if band.basis == pb.GRADE_BASIS_RECOVERED else ""
+        penalty = band.penalty if band.HasField("penalty") else None
         for word, end, numbers in (("Highest", "max", band.max), ("Lowest", "min", band.min)):
             if numbers:
-                head = np.resize(numbers, len(periods)) / (recovery or np.nan)
+                head = np.resize(numbers, len(periods)) / np.where(recovery > 0, recovery, np.nan)
                 yield Limit(
                     f"{word} {band.metal} grade",
                     f"grade_limits[{index}].{end}",
-                    _setting(numbers, unit),
+                    _setting(numbers, unit, penalty, "per t and unit of grade"),
                     f"the grade is within {_NEAR:.0%} of it",
-                    _periods(np.abs(periods[column] - head) <= _NEAR * head),
-                    str(column),
+                    _periods(np.abs(measure.amounts - head) <= _NEAR * head),
+                    measure,
                     head,
                     upper=end == "max",
                 )
 
 
-def _levels(plan: Plan) -> Iterator[Limit]:
-    rules = plan.schedule.parameters
+def _levels(source: ExportSource) -> Iterator[Limit]:
+    plan, rules = source.plan, source.plan.schedule.parameters
     if rules.HasField("max_active_levels"):
         busy = _periods(period_table(plan)["active_levels"] >= rules.max_active_levels)
         setting = given(rules.max_active_levels)
@@ -109,22 +175,35 @@ def _levels(plan: Plan) -> Iterator[Limit]:
             yield Limit("Order of levels", "direction", setting, test, prompt)
 
 
-def _neighbours(source: ExportSource) -> Iterator[Limit]:
-    adjacency = source.plan.schedule.parameters.adjacency
-    if adjacency == pb.ADJACENCY_NONE:
-        return
-    touch = adjacency == pb.ADJACENCY_TOUCH
-    pairs, shared_axes = meeting_pairs(*solids.bounds(source.stopes))
-    waiting, holding = np.concatenate([pairs, pairs[:, ::-1]])[np.tile(touch | (shared_axes >= 2), 2)].T
-    stopes = source.stopes
-    period = stopes["period"].to_numpy(float, na_value=np.nan)
-    richness = (stopes["value"] / stopes["tonnes"]).to_numpy()
-    poorest = (stopes["value"] / stopes["tonnes"]).groupby(period).transform("min").to_numpy()
-    held = (period[waiting] == period[holding] + 1) & (richness[waiting] > poorest[holding])
-    yield Limit(
-        "Neighbours apart",
-        "adjacency",
-        "stopes that touch" if touch else "stopes that share a face",
-        "a stope richer than one mined then waits a period beside an open neighbour",
-        np.unique(period[holding][held]).astype(int).tolist(),
-    )
+def _between_stopes(source: ExportSource) -> Iterator[Limit]:
+    rules, period = source.plan.schedule.parameters, _period_of(source)
+    richness = source.stopes["value"] / source.stopes["tonnes"]
+    poorest = richness.groupby(period).min()
+    neighbours = "stopes that touch" if rules.adjacency == pb.ADJACENCY_TOUCH else "stopes that share a face"
+    patterns = ", ".join(spelling(pb.Pattern.DESCRIPTOR, pattern) for pattern in rules.patterns)
+    names = {
+        "adjacency": ("Neighbours apart", neighbours),
+        "backfill_cure": (
+            "Backfill curing",
+            f"{counted(rules.backfill_cure, 'period')} between {neighbours}",
+        ),
+        "precedences": ("Stopes in order", counted(len(rules.precedences), "pair")),
+        "patterns": ("Stopes in order", patterns),
+    }
+    for key, links in orderings(source).items():
+        before, after, lag = links.T
+        waited = period[after] - 1
+        richer = richness.to_numpy()[after] > poorest.reindex(waited).to_numpy()
+        held = waited[(period[after] == period[before] + lag) & richer]
+        test = "it keeps back a stope that is richer than one mined then"
+        yield Limit(names[key][0], key, names[key][1], test, np.unique(held).astype(int).tolist())
+
+
+def _stope_rules(source: ExportSource) -> Iterator[Limit]:
+    schedule, period = source.plan.schedule, _period_of(source)
+    if rules := schedule.parameters.stope_rules:
+        first, last = windows(source)
+        at_end = ((period == first) & (first > 1)) | ((period == last) & (last < schedule.periods))
+        test = "a stope is mined at the start or end of the periods it is allowed"
+        binds = np.unique(period[at_end]).astype(int).tolist()
+        yield Limit("Periods of single stopes", "stope_rules", counted(len(rules), "rule"), test, binds)

@@ -36,8 +36,11 @@ def thousands(largest: float) -> tuple[float, str]:
 def short(number: float, unit: str = "") -> str:
     """Such as `48.21 Mt`, or `1,148 M` for money."""
     divisor, prefix = thousands(number)
-    space = " " if unit in ("lb", "ton") else ""
-    return f"{rounded(number / divisor)} {(prefix + space + unit).strip()}".strip()
+    return f"{rounded(number / divisor)} {prefixed(prefix, unit)}".strip()
+
+
+def prefixed(prefix: str, unit: str) -> str:
+    return f"{prefix}{'' if unit in ('t', 'oz') else ' '}{unit}".strip()
 
 
 def percent(share: float) -> str:
@@ -77,7 +80,7 @@ def grade_title(plan: Plan, column: str) -> str:
 
 
 def metal_amount(metal: Metal, content: float) -> str:
-    """Tonnes times grade, in the unit that the metal is priced in; metric amounts in the handiest of theirs."""
+    """Tonnes times grade, in the unit that the metal is priced in, or in the handiest metric one."""
     grams = content * GRAMS_PER_TONNE[metal.grade_unit]
     if metal.price_unit not in ("g", "kg", "t"):
         return short(grams / GRAMS[metal.price_unit], metal.price_unit)

@@ -45,7 +45,7 @@ class Orebody:
         if at is not None:
             layer = int((at - self.low[third]) // self.size[third])
             cells = cells[..., max(layer, 0) : max(layer + 1, 0)]
-        seen = cells.any(axis=2)
+        seen = np.asarray(cells.any(axis=2))
         share, edges = _coarse(seen, -(-np.array(seen.shape) // _SIDE))
         across, up = (self.low[a] + self.size[a] * along for a, along in zip(axes, edges, strict=True))
         return across, up, share
@@ -71,7 +71,7 @@ def _coarse(cells: NDArray[np.bool_], steps: NDArray[np.intp]) -> tuple[Floats, 
     edges = [
         np.append(np.arange(0, count, step), count) for count, step in zip(cells.shape, steps, strict=True)
     ]
-    share = cells.astype(np.float32)
+    share: NDArray[np.floating] = cells.astype(np.float32)
     for axis, along in enumerate(edges):
         widths = np.diff(along).reshape([-1 if other == axis else 1 for other in range(cells.ndim)])
         share = np.add.reduceat(share, along[:-1], axis=axis) / widths

@@ -13,12 +13,12 @@ import jinja2
 from markupsafe import Markup
 
 from stopeplan.api import VERSION
-from stopeplan.api.tables import BOUNDS, level_table, period_table
+from stopeplan.api.tables import BOUNDS, WALLS, level_table, period_table
 from stopeplan.v1.export_pb2 import ExportOptions
 from stopeplan.writers.colours import RAMP
 from stopeplan.writers.report import headline, numbers, production, scenarios
 from stopeplan.writers.report.deposit import Deposit
-from stopeplan.writers.report.drawings import ORE, Drawings
+from stopeplan.writers.report.drawings import ORE, UNMINED, Drawings
 from stopeplan.writers.report.limits import limits
 from stopeplan.writers.report.scene import Scene
 from stopeplan.writers.report.tables import settings, table
@@ -68,7 +68,9 @@ def _plan(source: ExportSource) -> dict[str, Any]:
     if stopes["milled_tonnes"].equals(stopes["tonnes"]):
         stopes = stopes.drop(columns="milled_tonnes")
     first = ["stope_id", "level", "period"]
-    columns = [*first, *(name for name in stopes if name not in (*first, *BOUNDS)), *BOUNDS]
+    last = [name for name in (*BOUNDS, *WALLS, "strike") if name in stopes]
+    columns = [*first, *(name for name in stopes if name not in first + last), *last]
+    unused = [name for name in ("level_costs", "penalties") if not periods[name].any()]
     mined = periods[["stopes", "tonnes", "discounted_value"]].cumsum().itertuples(index=False)
     return {
         "title": source.title,
@@ -88,9 +90,10 @@ def _plan(source: ExportSource) -> dict[str, Any]:
         "scheduled": source.scheduled,
         "production": production.charts(source, rules) if source.scheduled else [],
         "limits": rules,
+        "unmined": not source.mined.all(),
         "tables": {
             "Levels": table(level_table(plan), plan),
-            "Periods": table(periods, plan),
+            "Periods": table(periods.drop(columns=unused), plan),
             "Stopes": table(stopes[columns], plan),
         },
         "parameters": settings(parameters(plan)),
@@ -137,6 +140,7 @@ def _templates() -> jinja2.Environment:
         "plotly": Markup(get_plotlyjs()),
         "ramp": ", ".join(RAMP),
         "ore_colour": ORE,
+        "unmined_colour": UNMINED,
         "version": VERSION,
     }
     return templates

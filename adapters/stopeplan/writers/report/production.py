@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from stopeplan.api.tables import GRADE_PREFIX, period_table
+from stopeplan.blockmodel.grid import Floats
 from stopeplan.writers.report import plotting as plot
-from stopeplan.writers.report.limits import Limit
-from stopeplan.writers.report.numbers import counted, given, grade_title, whole
+from stopeplan.writers.report.limits import Limit, Measure
+from stopeplan.writers.report.numbers import counted, given, grade_title, prefixed, thousands, whole
 from stopeplan.writers.report.plotting import Chart
 from stopeplan.writers.report.stopes import round_step
 from stopeplan.writers.source import ExportSource
@@ -16,10 +17,15 @@ from stopeplan.writers.source import ExportSource
 
 def charts(source: ExportSource, limits: list[Limit]) -> list[Chart]:
     periods = period_table(source.plan)
-    found = [_tonnes(periods, limits), _cash_flow(periods)]
+    tonnes = Measure("tonnes", "t", periods["tonnes"].to_numpy())
+    found = [_amount("Tonnes mined", tonnes, limits), _cash_flow(periods)]
     found += [
         _grade(source, periods, name, limits) for name in periods.columns if name.startswith(GRADE_PREFIX)
     ]
+    measures = {(limit.measure.name, limit.measure.unit): limit.measure for limit in limits if limit.measure}
+    for (name, _), measure in measures.items():
+        if name != "tonnes" and not name.startswith(GRADE_PREFIX):
+            found.append(_amount("Stopes mined" if name == "stopes" else f"Metal: {name}", measure, limits))
     return [*found, _gantt(source, len(periods))]
 
 
@@ -30,18 +36,26 @@ def period_axis(periods: int) -> dict[str, Any]:
     )
 
 
-def _tonnes(periods: pd.DataFrame, limits: list[Limit]) -> Chart:
-    divisor, unit = plot.tonnes_scale(periods["tonnes"])
-    mined = plot.bars("Mined", periods["period"], periods["tonnes"] / divisor, plot.SKY)
-    lines, note = _limit_traces(periods, "tonnes", limits, divisor)
-    axes = period_axis(len(periods)), plot.amount_axis(f"Tonnes ({unit})")
-    return Chart("Tonnes mined", plot.figure([mined, *lines], *axes), note)
+def _amount(title: str, measure: Measure, limits: list[Limit]) -> Chart:
+    divisor, prefix = thousands(measure.amounts.max())
+    count = len(measure.amounts)
+    mined = plot.bars("Mined", np.arange(count) + 1, measure.amounts / divisor, plot.SKY)
+    on_it = [
+        limit
+        for limit in limits
+        if limit.measure and (limit.measure.name, limit.measure.unit) == (measure.name, measure.unit)
+    ]
+    lines, note = _limit_traces(measure.amounts, on_it, divisor)
+    name = {"tonnes": "Tonnes", "stopes": "Stopes"}.get(measure.name) or plot.text(measure.name, 28)
+    amounts = plot.amount_axis(f"{name} ({prefixed(prefix, measure.unit) or 'count'})")
+    return Chart(title, plot.figure([mined, *lines], period_axis(count), amounts), note)
 
 
 def _grade(source: ExportSource, periods: pd.DataFrame, column: str, limits: list[Limit]) -> Chart:
     grade = plot.line("Head grade", periods["period"], periods[column], plot.BLUE, mode="lines+markers")
-    lines, note = _limit_traces(periods, column, limits)
-    if any(limit.column == column and "recovered" in limit.setting for limit in limits):
+    limits = [limit for limit in limits if limit.measure and limit.measure.name == column]
+    lines, note = _limit_traces(periods[column].to_numpy(), limits)
+    if any("recovered" in limit.setting for limit in limits):
         note += " Limits on recovered grade are drawn as the head grade that gives them."
     axes = period_axis(len(periods)), plot.amount_axis(plot.text(grade_title(source.plan, column), 36))
     return Chart(
@@ -50,44 +64,60 @@ def _grade(source: ExportSource, periods: pd.DataFrame, column: str, limits: lis
 
 
 def _limit_traces(
-    periods: pd.DataFrame, column: str, limits: list[Limit], divisor: float = 1
+    amounts: Floats, limits: list[Limit], divisor: float = 1
 ) -> tuple[list[dict[str, Any]], str]:
-    """Each limit as steps, a mark where one binds, and a note on any that is too high to draw."""
-    traces, binding, note = [], set(), ""
-    steps = (periods["period"].to_numpy()[:, None] + [-0.5, 0.5]).ravel()
+    """Each limit as steps, a mark where one binds or is missed, and a note on any too high to draw."""
+    traces, note = [], ""
+    steps = (np.arange(len(amounts))[:, None] + [0.5, 1.5]).ravel()
     for limit in limits:
-        if limit.column != column or limit.levels is None:
-            continue
-        drawn = np.where(limit.levels <= 3 * periods[column].max(), limit.levels, np.nan)
+        assert limit.levels is not None
+        drawn = np.where(limit.levels <= 3 * np.nan_to_num(amounts).max(), limit.levels, np.nan)
         if np.isnan(drawn).any():
             note = "A limit far above the plan is not drawn."
         name, colour, dash = ("Maximum", plot.RED, "dash") if limit.upper else ("Minimum", plot.INK, "dot")
         if not np.isnan(drawn).all():
             traces.append(plot.line(name, steps, drawn.repeat(2) / divisor, colour, dash, hoverinfo="y+name"))
-        binding.update(limit.binds)
-    if binding:
-        at = periods[periods["period"].isin(binding)]
-        marker = {"symbol": "diamond", "size": 8 if len(periods) <= 40 else 5, "color": plot.INK}
-        marks = {"mode": "markers", "marker": marker, "hoverinfo": "skip"}
-        traces.append(plot.line("Binds", at["period"], at[column] / divisor, plot.INK, **marks))
+    for name, symbol, colour, periods in (
+        ("Binds", "diamond", plot.INK, {period for limit in limits for period in limit.binds}),
+        ("Missed", "x", plot.RED, {period for limit in limits for period in limit.missed}),
+    ):
+        if periods:
+            at = np.array(sorted(periods))
+            marker = {"symbol": symbol, "size": 8 if len(amounts) <= 30 else 5, "color": colour}
+            marks: dict[str, Any] = {"mode": "markers", "marker": marker, "hoverinfo": "skip"}
+            traces.append(plot.line(name, at, amounts[at - 1] / divisor, colour, **marks))
     return traces, note
 
 
 def _cash_flow(periods: pd.DataFrame) -> Chart:
-    divisor, unit = plot.money_scale(periods["value"])
-    at, flows = periods["period"], periods[["value", "discounted_value", "cumulative_npv"]] / divisor
+    flows = periods[["discounted_value", "cumulative_npv"]].assign(
+        cash=periods["value"] - periods["level_costs"] - periods["penalties"]
+    )
+    divisor, unit = plot.money_scale(flows["cash"])
+    at, flows = periods["period"], flows / divisor
+    left, right = plot.amount_axis(f"Cash flow ({unit})"), plot.right_axis(f"Cumulative NPV ({unit})")
+    if (flows["cash"] < 0).any():
+        # Both axes have their zero on one line.
+        scales = flows.abs().max()
+        low, high = min((flows / scales).min().min(), 0), max((flows / scales).max().max(), 0)
+        for axis, name in ((left, "cash"), (right, "cumulative_npv")):
+            axis["range"] = plot.values(1.06 * np.array([low, high]) * scales[name])
     figure = plot.figure(
         [
-            plot.bars("Cash flow", at, flows["value"], plot.GREY),
+            plot.bars("Cash flow", at, flows["cash"], plot.GREY),
             plot.bars("Discounted", at, flows["discounted_value"], plot.BLUE),
             plot.line("Cumulative NPV (right)", at, flows["cumulative_npv"], plot.RED, yaxis="y2"),
         ],
         period_axis(len(periods)),
-        plot.amount_axis(f"Cash flow ({unit})"),
-        yaxis2=plot.right_axis(f"Cumulative NPV ({unit})"),
+        left,
+        yaxis2=right,
         barmode="overlay",
     )
-    return Chart("Cash flow and NPV", figure, "The stopes' values only: no capital, development or tax.")
+    costs = " and ".join(
+        name.replace("_", " ") for name in ("level_costs", "penalties") if periods[name].any()
+    )
+    note = f"The stopes' values, less {costs}: no other" if costs else "The stopes' values only: no"
+    return Chart("Cash flow and NPV", figure, f"{note} capital, development or tax.")
 
 
 def _gantt(source: ExportSource, periods: int) -> Chart:

@@ -39,10 +39,10 @@ class Group:
 
 def groups(sources: Sequence[ExportSource]) -> list[Group]:
     rows = comparison_table(sources)
-    rows["objective"] = rows["npv"].where([_is_schedule(source) for source in sources], rows["value"])
+    scheduled = np.array([_is_schedule(source) for source in sources])
+    rows["objective"] = rows["npv"].where(scheduled, rows["value"])
     if any(source.varied for source in sources):
         return [_sweep(sources, rows)]
-    scheduled = np.array([_is_schedule(source) for source in sources])
     parts = (("Layouts", "value", rows[~scheduled]), ("Schedules", "NPV", rows[scheduled]))
     return [_methods(title, objective, sources, part) for title, objective, part in parts if len(part)]
 

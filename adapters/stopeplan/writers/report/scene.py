@@ -32,10 +32,14 @@ def write(source: ExportSource, options: ExportOptions, folder: Path) -> list[Pa
 
 
 class Scene:
+    skin: Floats
+    skin_faces: NDArray[np.intp]
+
     def __init__(self, source: ExportSource, orebody: Orebody | None) -> None:
         self.corners = solids.corners(source)
         self.hover = hover_texts(source)
-        self.colourings = colourings(source) if self.hover else []
+        self.colourings = colourings(source) if source.mined.any() else []
+        self.mined, self.unmined = np.flatnonzero(source.mined), np.flatnonzero(~source.mined)
         self.period = source.stopes["period"].fillna(0).to_numpy(np.int64)
         self.skin, self.skin_faces = orebody.shell() if orebody else (np.empty((0, 3)), np.empty((0, 3), int))
         self.skin = solids.frame_of(source).to_world(self.skin)
@@ -47,15 +51,15 @@ class Scene:
 
         WebGL keeps seven digits, too few for a northing, so the mine is drawn about its own corner.
         """
-        order = np.argsort(self.period, kind="stable")
+        order = self.mined[np.argsort(self.period[self.mined], kind="stable")]
         shift = self.points.min(axis=0).round()
         stopes = self._stopes(order, shift) if len(order) else []
         return {
             "figure": {
-                "data": [*stopes, *self._orebody(shift, hoverinfo="skip")],
+                "data": [*stopes, *self._unmined(shift), *self._orebody(shift, hoverinfo="skip")],
                 "layout": self._layout(shift),
             },
-            "mined": np.bincount(self.period).cumsum().tolist(),
+            "mined": np.bincount(self.period[order]).cumsum().tolist(),
             "colourings": [
                 {"numbers": _by_corner(colouring, order), "coloraxis": _colour_axis(colouring)}
                 for colouring in self.colourings
@@ -67,10 +71,10 @@ class Scene:
         shift, last = np.zeros(3), int(self.period.max(initial=0))
         ends = np.unique(np.linspace(0, last, _NOTEBOOK_STEPS + 1).round()).astype(int)
         step_of = np.searchsorted(ends, self.period)
-        steps = np.unique(step_of)
-        groups = [np.flatnonzero(step_of == step) for step in steps]
+        steps = np.unique(step_of[self.mined])
+        groups = [self.mined[step_of[self.mined] == step] for step in steps]
         traces = [trace for rows in groups for trace in self._stopes(rows, shift)]
-        layout = self._layout(shift) | {"height": 640, "showlegend": bool(len(self.skin))}
+        layout = self._layout(shift) | {"height": 640, "showlegend": True}
         meshes = list(range(0, len(traces), 2))
         buttons = [
             {
@@ -98,7 +102,11 @@ class Scene:
             layout["sliders"] = [{"steps": stops, "active": len(stops) - 1, "currentvalue": shown}]
         hint = "Orebody: click it in the legend to reach the stopes inside<extra></extra>"
         return {
-            "data": [*traces, *self._orebody(shift, hovertemplate=hint, showlegend=True)],
+            "data": [
+                *traces,
+                *self._unmined(shift),
+                *self._orebody(shift, hovertemplate=hint, showlegend=True),
+            ],
             "layout": layout,
         }
 
@@ -112,17 +120,16 @@ class Scene:
             "hoverinfo": "text",
             "flatshading": True,
         }
-        strokes = np.concatenate([corners[:, _OUTLINE], np.full((len(rows), 1, 3), np.nan)], axis=1)
-        edges = {
-            "type": "scatter3d",
-            "name": "Edges",
-            "mode": "lines",
-            **_coordinates(strokes.reshape(-1, 3)),
-            "line": {"color": plot.INK, "width": 1.5 if len(self.hover) < 400 else 1},
-            "hoverinfo": "skip",
-            "showlegend": False,
-        }
-        return [faces, edges]
+        line = {"color": plot.INK, "width": 1.5 if len(self.hover) < 400 else 1}
+        return [faces, _edges("Edges", corners) | {"line": line, "hoverinfo": "skip", "showlegend": False}]
+
+    def _unmined(self, shift: Floats) -> list[dict[str, Any]]:
+        """Outlines alone, which hide nothing."""
+        if not len(self.unmined):
+            return []
+        hover = [self.hover[row] for row in self.unmined.repeat(len(_OUTLINE) + 1)]
+        style = {"line": {"color": plot.RED, "width": 2}, "text": hover, "hoverinfo": "text"}
+        return [_edges("Left unmined", self.corners[self.unmined] - shift) | style]
 
     def _orebody(self, shift: Floats, **settings: Any) -> list[dict[str, Any]]:
         if not len(self.skin):
@@ -182,6 +189,11 @@ def _coordinates(points: Floats) -> dict[str, list[Any]]:
 def _mesh(name: str, points: Floats, faces: NDArray[np.integer]) -> dict[str, Any]:
     indices = dict(zip("ijk", faces.T.tolist(), strict=True))
     return {"type": "mesh3d", "name": name, **_coordinates(points), **indices, "lighting": _LIGHTING}
+
+
+def _edges(name: str, corners: Floats) -> dict[str, Any]:
+    strokes = np.concatenate([corners[:, _OUTLINE], np.full((len(corners), 1, 3), np.nan)], axis=1)
+    return {"type": "scatter3d", "name": name, "mode": "lines", **_coordinates(strokes.reshape(-1, 3))}
 
 
 def _by_corner(colouring: Colouring, rows: NDArray[np.intp]) -> list[Any]:

@@ -30,7 +30,7 @@ class Colouring:
     def ticks(self) -> list[float]:
         low, high = float(np.nanmin(self.numbers)), float(np.nanmax(self.numbers))
         if self.counts and high - low < 8:
-            return np.arange(low, high + 1).tolist()
+            return list(range(int(low), int(high) + 1))
         step = round_step((high - low) / 5) if high > low else 0
         return (np.arange(np.ceil(low / step), high / step + 1e-9) * step).tolist() if step else [low]
 
@@ -62,11 +62,12 @@ def hover_texts(source: ExportSource) -> list[str]:
         for name in metal_names(source.plan)
     ]
     centres = solids.corners(source).mean(axis=1).tolist()
+    left = ", left unmined" if source.plan.schedule.production else ""
     texts = []
     for stope, (east, north, elevation) in zip(source.plan.stopes, centres, strict=True):
         lines = [
             f"<b>{plot.text(stope.stope_id)}</b>",
-            f"Level {stope.level}" + (f", period {stope.period}" if stope.HasField("period") else ""),
+            f"Level {stope.level}" + (f", period {stope.period}" if stope.period else left),
             f"{whole(stope.tonnes)} t",
             *(
                 f"{shown} {rounded(stope.grades[name])} {unit}"

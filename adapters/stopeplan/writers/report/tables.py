@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from stopeplan.api.tables import BOUNDS, GRADE_PREFIX
+from stopeplan.api.tables import BOUNDS, GRADE_PREFIX, WALLS
 from stopeplan.v1.plan_pb2 import Plan
 from stopeplan.writers.report.numbers import gap_percent, given, grade_title, percent, rounded, whole
 
@@ -22,9 +22,15 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "active_levels": ("Active levels", str),
     "stopes": ("Stopes", whole),
     "tonnes": ("Tonnes (t)", whole),
+    "unmined_stopes": ("Left unmined", whole),
+    "planned_tonnes": ("Planned (t)", whole),
     "milled_tonnes": ("Milled (t)", whole),
     "absent_share": ("Not in file", percent),
     "value": ("Value", whole),
+    "level_costs": ("Level costs", whole),
+    "penalties": ("Penalties", whole),
+    "missed_limits": ("Limits missed", lambda keys: keys.replace("schedule.", "").replace(" ", ", ")),
+    "strike": ("Strike", str),
     "discounted_value": ("Discounted", whole),
     "cumulative_npv": ("Cumulative NPV", whole),
     "npv": ("NPV", whole),
@@ -32,7 +38,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "gap": ("Gap", gap_percent),
     "layout_gap": ("Layout's gap", gap_percent),
     "seconds": ("Time (s)", "{:,.1f}".format),
-    **{name: (f"{name.replace('_', ' ')} (m)", lambda at: f"{round(at, 2):.10g}") for name in BOUNDS},
+    **{name: (f"{name.replace('_', ' ')} (m)", lambda at: f"{round(at, 2):.10g}") for name in BOUNDS + WALLS},
 }
 
 

@@ -58,7 +58,7 @@ class Scene {
     this.progress = this.slider && data[this.slider.dataset.progress];
     this.slider?.addEventListener("input", () => this.pause().draw());
     byId("play")?.addEventListener("click", () => (this.timer ? this.pause() : this.play()));
-    for (const id of ["colouring", "orebody"]) byId(id)?.addEventListener("change", () => this.draw());
+    for (const id of ["colouring", "orebody", "unmined"]) byId(id)?.addEventListener("change", () => this.draw());
 
     // The wheel scrolls the page until the view is clicked.
     let held = false;
@@ -93,6 +93,7 @@ class Scene {
       Object.fromEntries(keys.map((key) => [key, trace[key].slice(0, (trace[key].length / this.mined.at(-1)) * mined)]));
     return this.figure.data.map((trace) => {
       if (trace.name === "Orebody") return { ...trace, uid: "orebody", visible: byId("orebody").checked };
+      if (trace.name === "Left unmined") return { ...trace, visible: byId("unmined").checked };
       if (trace.name === "Edges") return { ...trace, ...cut(trace, ["x", "y", "z"]) };
       // With no triangles Plotly would make up its own, and a hidden trace takes the colour bar with it.
       const faces = mined ? cut(trace, ["i", "j", "k"]) : { i: [0], j: [0], k: [0] };
