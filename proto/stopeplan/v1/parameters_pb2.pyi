@@ -67,6 +67,30 @@ LAYOUT_METHOD_LEVELS: LayoutMethod.ValueType  # 2
 """LOL: stopes stand on floors that are at least one stope height apart."""
 Global___LayoutMethod: _TypeAlias = LayoutMethod  # noqa: Y015
 
+class _GradeSource:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _GradeSourceEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_GradeSource.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    GRADE_SOURCE_UNSPECIFIED: _GradeSource.ValueType  # 0
+    """Unset."""
+    GRADE_SOURCE_REALISATIONS: _GradeSource.ValueType  # 1
+    """Each block is valued in every realisation, and is worth the mean of those values."""
+    GRADE_SOURCE_ESTIMATE: _GradeSource.ValueType  # 2
+    """Each block is valued once: at the metal's `column` if it is given, else at the mean of the realisations."""
+
+class GradeSource(_GradeSource, metaclass=_GradeSourceEnumTypeWrapper):
+    """Which grades a layout is chosen on. Either way it is then evaluated over the realisations."""
+
+GRADE_SOURCE_UNSPECIFIED: GradeSource.ValueType  # 0
+"""Unset."""
+GRADE_SOURCE_REALISATIONS: GradeSource.ValueType  # 1
+"""Each block is valued in every realisation, and is worth the mean of those values."""
+GRADE_SOURCE_ESTIMATE: GradeSource.ValueType  # 2
+"""Each block is valued once: at the metal's `column` if it is given, else at the mean of the realisations."""
+Global___GradeSource: _TypeAlias = GradeSource  # noqa: Y015
+
 class _Pattern:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -333,6 +357,7 @@ class Metal(_message.Message):
     PRICE_UNIT_FIELD_NUMBER: _builtins.int
     SELLING_COST_FIELD_NUMBER: _builtins.int
     RECOVERY_FIELD_NUMBER: _builtins.int
+    REALISATIONS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Names the metal in results and grade limits."""
     column: _builtins.str
@@ -347,6 +372,10 @@ class Metal(_message.Message):
     """Per `price_unit` of metal sold."""
     recovery: _builtins.float
     """The share of the metal milled that is sold, as a fraction."""
+    realisations: _builtins.str
+    """The columns of its simulated grades, by pattern: `*` is any text and `#` a whole number, as in `au_#`.
+    Every metal that has realisations has equally many, at most 1,000, and they pair up in order.
+    """
     def __init__(
         self,
         *,
@@ -357,15 +386,18 @@ class Metal(_message.Message):
         price_unit: _builtins.str = ...,
         selling_cost: _builtins.float | None = ...,
         recovery: _builtins.float | None = ...,
+        realisations: _builtins.str | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_column", b"_column", "_price", b"_price", "_recovery", b"_recovery", "_selling_cost", b"_selling_cost", "column", b"column", "price", b"price", "recovery", b"recovery", "selling_cost", b"selling_cost"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_column", b"_column", "_price", b"_price", "_realisations", b"_realisations", "_recovery", b"_recovery", "_selling_cost", b"_selling_cost", "column", b"column", "price", b"price", "realisations", b"realisations", "recovery", b"recovery", "selling_cost", b"selling_cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_column", b"_column", "_price", b"_price", "_recovery", b"_recovery", "_selling_cost", b"_selling_cost", "column", b"column", "grade_unit", b"grade_unit", "name", b"name", "price", b"price", "price_unit", b"price_unit", "recovery", b"recovery", "selling_cost", b"selling_cost"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_column", b"_column", "_price", b"_price", "_realisations", b"_realisations", "_recovery", b"_recovery", "_selling_cost", b"_selling_cost", "column", b"column", "grade_unit", b"grade_unit", "name", b"name", "price", b"price", "price_unit", b"price_unit", "realisations", b"realisations", "recovery", b"recovery", "selling_cost", b"selling_cost"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__column: _TypeAlias = _typing.Literal["column"]  # noqa: Y015
     _WhichOneofArgType__column: _TypeAlias = _typing.Literal["_column", b"_column"]  # noqa: Y015
     _WhichOneofReturnType__price: _TypeAlias = _typing.Literal["price"]  # noqa: Y015
     _WhichOneofArgType__price: _TypeAlias = _typing.Literal["_price", b"_price"]  # noqa: Y015
+    _WhichOneofReturnType__realisations: _TypeAlias = _typing.Literal["realisations"]  # noqa: Y015
+    _WhichOneofArgType__realisations: _TypeAlias = _typing.Literal["_realisations", b"_realisations"]  # noqa: Y015
     _WhichOneofReturnType__recovery: _TypeAlias = _typing.Literal["recovery"]  # noqa: Y015
     _WhichOneofArgType__recovery: _TypeAlias = _typing.Literal["_recovery", b"_recovery"]  # noqa: Y015
     _WhichOneofReturnType__selling_cost: _TypeAlias = _typing.Literal["selling_cost"]  # noqa: Y015
@@ -374,6 +406,8 @@ class Metal(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__column) -> _WhichOneofReturnType__column | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__price) -> _WhichOneofReturnType__price | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__realisations) -> _WhichOneofReturnType__realisations | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__recovery) -> _WhichOneofReturnType__recovery | None: ...
     @_typing.overload
@@ -389,8 +423,17 @@ class LayoutParameters(_message.Message):
 
     METHOD_FIELD_NUMBER: _builtins.int
     STOPE_SIZE_FIELD_NUMBER: _builtins.int
+    GRADES_FIELD_NUMBER: _builtins.int
+    RISK_WEIGHT_FIELD_NUMBER: _builtins.int
+    RISK_TAIL_FIELD_NUMBER: _builtins.int
     method: Global___LayoutMethod.ValueType
     """Whether stopes must share floors."""
+    grades: Global___GradeSource.ValueType
+    """Which grades the stopes are chosen on, where a metal has realisations. Unset: `realisations`."""
+    risk_weight: _builtins.float
+    """Maximises (1 - risk_weight) x the expected value + risk_weight x CVaR. Needs realisations. Unset: 0."""
+    risk_tail: _builtins.float
+    """CVaR is the mean value over this worst share of the realisations. Unset: 0.1."""
     @_builtins.property
     def stope_size(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Metres along the model's x, y, z; each a whole number of cells."""
@@ -400,14 +443,30 @@ class LayoutParameters(_message.Message):
         *,
         method: Global___LayoutMethod.ValueType | None = ...,
         stope_size: _abc.Iterable[_builtins.float] | None = ...,
+        grades: Global___GradeSource.ValueType | None = ...,
+        risk_weight: _builtins.float | None = ...,
+        risk_tail: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_method", b"_method", "method", b"method"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_grades", b"_grades", "_method", b"_method", "_risk_tail", b"_risk_tail", "_risk_weight", b"_risk_weight", "grades", b"grades", "method", b"method", "risk_tail", b"risk_tail", "risk_weight", b"risk_weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_method", b"_method", "method", b"method", "stope_size", b"stope_size"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_grades", b"_grades", "_method", b"_method", "_risk_tail", b"_risk_tail", "_risk_weight", b"_risk_weight", "grades", b"grades", "method", b"method", "risk_tail", b"risk_tail", "risk_weight", b"risk_weight", "stope_size", b"stope_size"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__grades: _TypeAlias = _typing.Literal["grades"]  # noqa: Y015
+    _WhichOneofArgType__grades: _TypeAlias = _typing.Literal["_grades", b"_grades"]  # noqa: Y015
     _WhichOneofReturnType__method: _TypeAlias = _typing.Literal["method"]  # noqa: Y015
     _WhichOneofArgType__method: _TypeAlias = _typing.Literal["_method", b"_method"]  # noqa: Y015
+    _WhichOneofReturnType__risk_tail: _TypeAlias = _typing.Literal["risk_tail"]  # noqa: Y015
+    _WhichOneofArgType__risk_tail: _TypeAlias = _typing.Literal["_risk_tail", b"_risk_tail"]  # noqa: Y015
+    _WhichOneofReturnType__risk_weight: _TypeAlias = _typing.Literal["risk_weight"]  # noqa: Y015
+    _WhichOneofArgType__risk_weight: _TypeAlias = _typing.Literal["_risk_weight", b"_risk_weight"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__grades) -> _WhichOneofReturnType__grades | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__method) -> _WhichOneofReturnType__method | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__risk_tail) -> _WhichOneofReturnType__risk_tail | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__risk_weight) -> _WhichOneofReturnType__risk_weight | None: ...
 
 Global___LayoutParameters: _TypeAlias = LayoutParameters  # noqa: Y015
 
@@ -443,6 +502,8 @@ class ScheduleParameters(_message.Message):
     LEVEL_COST_FIELD_NUMBER: _builtins.int
     TONNES_PENALTY_FIELD_NUMBER: _builtins.int
     STOPES_PENALTY_FIELD_NUMBER: _builtins.int
+    JOINT_FIELD_NUMBER: _builtins.int
+    KEEP_PERIODS_FIELD_NUMBER: _builtins.int
     method: Global___ScheduleMethod.ValueType
     """Whether levels may be mined side by side."""
     periods: _builtins.int
@@ -477,6 +538,13 @@ class ScheduleParameters(_message.Message):
     """
     stopes_penalty: _builtins.float
     """Lets `min_stopes` and `max_stopes` be missed, at this cost a stope."""
+    joint: _builtins.bool
+    """Chooses the stopes and levels afresh, together with their periods, for NPV. It starts from the schedule of
+    the layout job's stopes, so it is never worse, and takes `solver.time_limit` again. Defaults that depend on
+    the stopes are those of that layout.
+    """
+    keep_periods: _builtins.bool
+    """Stopes that have a period in the stope list keep it."""
     @_builtins.property
     def min_tonnes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The least tonnes mined, by period."""
@@ -544,10 +612,12 @@ class ScheduleParameters(_message.Message):
         level_cost: _builtins.float | None = ...,
         tonnes_penalty: _builtins.float | None = ...,
         stopes_penalty: _builtins.float | None = ...,
+        joint: _builtins.bool | None = ...,
+        keep_periods: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_adjacency", b"_adjacency", "_backfill_cure", b"_backfill_cure", "_direction", b"_direction", "_discount_rate", b"_discount_rate", "_discount_timing", b"_discount_timing", "_level_cost", b"_level_cost", "_level_delay", b"_level_delay", "_max_active_levels", b"_max_active_levels", "_method", b"_method", "_optional_stopes", b"_optional_stopes", "_periods", b"_periods", "_periods_per_year", b"_periods_per_year", "_stopes_penalty", b"_stopes_penalty", "_tonnes_penalty", b"_tonnes_penalty", "adjacency", b"adjacency", "backfill_cure", b"backfill_cure", "direction", b"direction", "discount_rate", b"discount_rate", "discount_timing", b"discount_timing", "level_cost", b"level_cost", "level_delay", b"level_delay", "max_active_levels", b"max_active_levels", "method", b"method", "optional_stopes", b"optional_stopes", "periods", b"periods", "periods_per_year", b"periods_per_year", "stopes_penalty", b"stopes_penalty", "tonnes_penalty", b"tonnes_penalty"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_adjacency", b"_adjacency", "_backfill_cure", b"_backfill_cure", "_direction", b"_direction", "_discount_rate", b"_discount_rate", "_discount_timing", b"_discount_timing", "_joint", b"_joint", "_keep_periods", b"_keep_periods", "_level_cost", b"_level_cost", "_level_delay", b"_level_delay", "_max_active_levels", b"_max_active_levels", "_method", b"_method", "_optional_stopes", b"_optional_stopes", "_periods", b"_periods", "_periods_per_year", b"_periods_per_year", "_stopes_penalty", b"_stopes_penalty", "_tonnes_penalty", b"_tonnes_penalty", "adjacency", b"adjacency", "backfill_cure", b"backfill_cure", "direction", b"direction", "discount_rate", b"discount_rate", "discount_timing", b"discount_timing", "joint", b"joint", "keep_periods", b"keep_periods", "level_cost", b"level_cost", "level_delay", b"level_delay", "max_active_levels", b"max_active_levels", "method", b"method", "optional_stopes", b"optional_stopes", "periods", b"periods", "periods_per_year", b"periods_per_year", "stopes_penalty", b"stopes_penalty", "tonnes_penalty", b"tonnes_penalty"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_adjacency", b"_adjacency", "_backfill_cure", b"_backfill_cure", "_direction", b"_direction", "_discount_rate", b"_discount_rate", "_discount_timing", b"_discount_timing", "_level_cost", b"_level_cost", "_level_delay", b"_level_delay", "_max_active_levels", b"_max_active_levels", "_method", b"_method", "_optional_stopes", b"_optional_stopes", "_periods", b"_periods", "_periods_per_year", b"_periods_per_year", "_stopes_penalty", b"_stopes_penalty", "_tonnes_penalty", b"_tonnes_penalty", "adjacency", b"adjacency", "backfill_cure", b"backfill_cure", "direction", b"direction", "discount_rate", b"discount_rate", "discount_timing", b"discount_timing", "grade_limits", b"grade_limits", "level_cost", b"level_cost", "level_delay", b"level_delay", "max_active_levels", b"max_active_levels", "max_stopes", b"max_stopes", "max_tonnes", b"max_tonnes", "metal_limits", b"metal_limits", "method", b"method", "min_stopes", b"min_stopes", "min_tonnes", b"min_tonnes", "optional_stopes", b"optional_stopes", "patterns", b"patterns", "periods", b"periods", "periods_per_year", b"periods_per_year", "precedences", b"precedences", "recoveries", b"recoveries", "stope_rules", b"stope_rules", "stopes_penalty", b"stopes_penalty", "tonnes_penalty", b"tonnes_penalty"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_adjacency", b"_adjacency", "_backfill_cure", b"_backfill_cure", "_direction", b"_direction", "_discount_rate", b"_discount_rate", "_discount_timing", b"_discount_timing", "_joint", b"_joint", "_keep_periods", b"_keep_periods", "_level_cost", b"_level_cost", "_level_delay", b"_level_delay", "_max_active_levels", b"_max_active_levels", "_method", b"_method", "_optional_stopes", b"_optional_stopes", "_periods", b"_periods", "_periods_per_year", b"_periods_per_year", "_stopes_penalty", b"_stopes_penalty", "_tonnes_penalty", b"_tonnes_penalty", "adjacency", b"adjacency", "backfill_cure", b"backfill_cure", "direction", b"direction", "discount_rate", b"discount_rate", "discount_timing", b"discount_timing", "grade_limits", b"grade_limits", "joint", b"joint", "keep_periods", b"keep_periods", "level_cost", b"level_cost", "level_delay", b"level_delay", "max_active_levels", b"max_active_levels", "max_stopes", b"max_stopes", "max_tonnes", b"max_tonnes", "metal_limits", b"metal_limits", "method", b"method", "min_stopes", b"min_stopes", "min_tonnes", b"min_tonnes", "optional_stopes", b"optional_stopes", "patterns", b"patterns", "periods", b"periods", "periods_per_year", b"periods_per_year", "precedences", b"precedences", "recoveries", b"recoveries", "stope_rules", b"stope_rules", "stopes_penalty", b"stopes_penalty", "tonnes_penalty", b"tonnes_penalty"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__adjacency: _TypeAlias = _typing.Literal["adjacency"]  # noqa: Y015
     _WhichOneofArgType__adjacency: _TypeAlias = _typing.Literal["_adjacency", b"_adjacency"]  # noqa: Y015
@@ -559,6 +629,10 @@ class ScheduleParameters(_message.Message):
     _WhichOneofArgType__discount_rate: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate"]  # noqa: Y015
     _WhichOneofReturnType__discount_timing: _TypeAlias = _typing.Literal["discount_timing"]  # noqa: Y015
     _WhichOneofArgType__discount_timing: _TypeAlias = _typing.Literal["_discount_timing", b"_discount_timing"]  # noqa: Y015
+    _WhichOneofReturnType__joint: _TypeAlias = _typing.Literal["joint"]  # noqa: Y015
+    _WhichOneofArgType__joint: _TypeAlias = _typing.Literal["_joint", b"_joint"]  # noqa: Y015
+    _WhichOneofReturnType__keep_periods: _TypeAlias = _typing.Literal["keep_periods"]  # noqa: Y015
+    _WhichOneofArgType__keep_periods: _TypeAlias = _typing.Literal["_keep_periods", b"_keep_periods"]  # noqa: Y015
     _WhichOneofReturnType__level_cost: _TypeAlias = _typing.Literal["level_cost"]  # noqa: Y015
     _WhichOneofArgType__level_cost: _TypeAlias = _typing.Literal["_level_cost", b"_level_cost"]  # noqa: Y015
     _WhichOneofReturnType__level_delay: _TypeAlias = _typing.Literal["level_delay"]  # noqa: Y015
@@ -587,6 +661,10 @@ class ScheduleParameters(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__discount_rate) -> _WhichOneofReturnType__discount_rate | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__discount_timing) -> _WhichOneofReturnType__discount_timing | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__joint) -> _WhichOneofReturnType__joint | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__keep_periods) -> _WhichOneofReturnType__keep_periods | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__level_cost) -> _WhichOneofReturnType__level_cost | None: ...
     @_typing.overload
@@ -716,6 +794,7 @@ class MetalLimit(_message.Message):
     UNIT_FIELD_NUMBER: _builtins.int
     GRADE_UNIT_FIELD_NUMBER: _builtins.int
     PENALTY_FIELD_NUMBER: _builtins.int
+    ACROSS_REALISATIONS_FIELD_NUMBER: _builtins.int
     metal: _builtins.str
     """The metal's name."""
     basis: Global___GradeBasis.ValueType
@@ -726,6 +805,10 @@ class MetalLimit(_message.Message):
     """The unit of a stope list's grades, which the list does not state. Refused for a layout's stopes."""
     penalty: _builtins.float
     """Lets the band be missed, at this cost a `unit`."""
+    across_realisations: _builtins.bool
+    """Holds the band in every realisation, not on the mean grade, and charges the mean of their penalties.
+    Needs `penalty`.
+    """
     @_builtins.property
     def min(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The least metal, by period. Unset: none."""
@@ -744,11 +827,14 @@ class MetalLimit(_message.Message):
         unit: _builtins.str | None = ...,
         grade_unit: _builtins.str | None = ...,
         penalty: _builtins.float | None = ...,
+        across_realisations: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_basis", b"_basis", "_grade_unit", b"_grade_unit", "_penalty", b"_penalty", "_unit", b"_unit", "basis", b"basis", "grade_unit", b"grade_unit", "penalty", b"penalty", "unit", b"unit"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_across_realisations", b"_across_realisations", "_basis", b"_basis", "_grade_unit", b"_grade_unit", "_penalty", b"_penalty", "_unit", b"_unit", "across_realisations", b"across_realisations", "basis", b"basis", "grade_unit", b"grade_unit", "penalty", b"penalty", "unit", b"unit"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_basis", b"_basis", "_grade_unit", b"_grade_unit", "_penalty", b"_penalty", "_unit", b"_unit", "basis", b"basis", "grade_unit", b"grade_unit", "max", b"max", "metal", b"metal", "min", b"min", "penalty", b"penalty", "unit", b"unit"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_across_realisations", b"_across_realisations", "_basis", b"_basis", "_grade_unit", b"_grade_unit", "_penalty", b"_penalty", "_unit", b"_unit", "across_realisations", b"across_realisations", "basis", b"basis", "grade_unit", b"grade_unit", "max", b"max", "metal", b"metal", "min", b"min", "penalty", b"penalty", "unit", b"unit"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__across_realisations: _TypeAlias = _typing.Literal["across_realisations"]  # noqa: Y015
+    _WhichOneofArgType__across_realisations: _TypeAlias = _typing.Literal["_across_realisations", b"_across_realisations"]  # noqa: Y015
     _WhichOneofReturnType__basis: _TypeAlias = _typing.Literal["basis"]  # noqa: Y015
     _WhichOneofArgType__basis: _TypeAlias = _typing.Literal["_basis", b"_basis"]  # noqa: Y015
     _WhichOneofReturnType__grade_unit: _TypeAlias = _typing.Literal["grade_unit"]  # noqa: Y015
@@ -757,6 +843,8 @@ class MetalLimit(_message.Message):
     _WhichOneofArgType__penalty: _TypeAlias = _typing.Literal["_penalty", b"_penalty"]  # noqa: Y015
     _WhichOneofReturnType__unit: _TypeAlias = _typing.Literal["unit"]  # noqa: Y015
     _WhichOneofArgType__unit: _TypeAlias = _typing.Literal["_unit", b"_unit"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__across_realisations) -> _WhichOneofReturnType__across_realisations | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__basis) -> _WhichOneofReturnType__basis | None: ...
     @_typing.overload
@@ -807,12 +895,17 @@ class GradeLimit(_message.Message):
     MAX_FIELD_NUMBER: _builtins.int
     BASIS_FIELD_NUMBER: _builtins.int
     PENALTY_FIELD_NUMBER: _builtins.int
+    ACROSS_REALISATIONS_FIELD_NUMBER: _builtins.int
     metal: _builtins.str
     """The metal's name."""
     basis: Global___GradeBasis.ValueType
     """Whether the grade is taken before or after recovery."""
     penalty: _builtins.float
     """Lets the band be missed, at this cost a tonne mined for each unit of grade by which it is missed."""
+    across_realisations: _builtins.bool
+    """Holds the band in every realisation, not on the mean grade, and charges the mean of their penalties.
+    Needs `penalty`.
+    """
     @_builtins.property
     def min(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The least mean grade, by period. Unset: none."""
@@ -829,15 +922,20 @@ class GradeLimit(_message.Message):
         max: _abc.Iterable[_builtins.float] | None = ...,
         basis: Global___GradeBasis.ValueType | None = ...,
         penalty: _builtins.float | None = ...,
+        across_realisations: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_basis", b"_basis", "_penalty", b"_penalty", "basis", b"basis", "penalty", b"penalty"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_across_realisations", b"_across_realisations", "_basis", b"_basis", "_penalty", b"_penalty", "across_realisations", b"across_realisations", "basis", b"basis", "penalty", b"penalty"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_basis", b"_basis", "_penalty", b"_penalty", "basis", b"basis", "max", b"max", "metal", b"metal", "min", b"min", "penalty", b"penalty"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_across_realisations", b"_across_realisations", "_basis", b"_basis", "_penalty", b"_penalty", "across_realisations", b"across_realisations", "basis", b"basis", "max", b"max", "metal", b"metal", "min", b"min", "penalty", b"penalty"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__across_realisations: _TypeAlias = _typing.Literal["across_realisations"]  # noqa: Y015
+    _WhichOneofArgType__across_realisations: _TypeAlias = _typing.Literal["_across_realisations", b"_across_realisations"]  # noqa: Y015
     _WhichOneofReturnType__basis: _TypeAlias = _typing.Literal["basis"]  # noqa: Y015
     _WhichOneofArgType__basis: _TypeAlias = _typing.Literal["_basis", b"_basis"]  # noqa: Y015
     _WhichOneofReturnType__penalty: _TypeAlias = _typing.Literal["penalty"]  # noqa: Y015
     _WhichOneofArgType__penalty: _TypeAlias = _typing.Literal["_penalty", b"_penalty"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__across_realisations) -> _WhichOneofReturnType__across_realisations | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__basis) -> _WhichOneofReturnType__basis | None: ...
     @_typing.overload

@@ -114,6 +114,8 @@ class Stope(_message.Message):
     MILLED_TONNES_FIELD_NUMBER: _builtins.int
     ABSENT_SHARE_FIELD_NUMBER: _builtins.int
     REVENUES_FIELD_NUMBER: _builtins.int
+    LOSS_CHANCE_FIELD_NUMBER: _builtins.int
+    REALISATIONS_FIELD_NUMBER: _builtins.int
     stope_id: _builtins.str
     """Unique in its plan."""
     level: _builtins.int
@@ -137,11 +139,13 @@ class Stope(_message.Message):
     value: _builtins.float
     """Undiscounted."""
     period: _builtins.int
-    """From 1. Unset for a stope that is not scheduled. Ignored in a stope list."""
+    """From 1. Unset for a stope that is not scheduled. In a stope list, only `keep_periods` reads it."""
     milled_tonnes: _builtins.float
     """Tonnes sent to the mill. Unset where it is not known."""
     absent_share: _builtins.float
     """The share of its volume that the block model did not describe. Unset where it is not known."""
+    loss_chance: _builtins.float
+    """The share of the realisations in which it loses money. Unset without realisations."""
     @_builtins.property
     def grades(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """Mean grade by metal name, each in its metal's grade unit."""
@@ -149,6 +153,10 @@ class Stope(_message.Message):
     @_builtins.property
     def revenues(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """By metal name: the part of `value` that the metal earns. Empty for a stope list or a value column."""
+
+    @_builtins.property
+    def realisations(self) -> Global___Realisations:
+        """Set where a metal has realisations."""
 
     def __init__(
         self,
@@ -168,15 +176,19 @@ class Stope(_message.Message):
         milled_tonnes: _builtins.float | None = ...,
         absent_share: _builtins.float | None = ...,
         revenues: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        loss_chance: _builtins.float | None = ...,
+        realisations: Global___Realisations | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_absent_share", b"_absent_share", "_level", b"_level", "_milled_tonnes", b"_milled_tonnes", "_period", b"_period", "absent_share", b"absent_share", "level", b"level", "milled_tonnes", b"milled_tonnes", "period", b"period"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_absent_share", b"_absent_share", "_level", b"_level", "_loss_chance", b"_loss_chance", "_milled_tonnes", b"_milled_tonnes", "_period", b"_period", "absent_share", b"absent_share", "level", b"level", "loss_chance", b"loss_chance", "milled_tonnes", b"milled_tonnes", "period", b"period", "realisations", b"realisations"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absent_share", b"_absent_share", "_level", b"_level", "_milled_tonnes", b"_milled_tonnes", "_period", b"_period", "absent_share", b"absent_share", "grades", b"grades", "level", b"level", "milled_tonnes", b"milled_tonnes", "period", b"period", "revenues", b"revenues", "stope_id", b"stope_id", "tonnes", b"tonnes", "value", b"value", "x_max", b"x_max", "x_min", b"x_min", "y_max", b"y_max", "y_min", b"y_min", "z_max", b"z_max", "z_min", b"z_min"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absent_share", b"_absent_share", "_level", b"_level", "_loss_chance", b"_loss_chance", "_milled_tonnes", b"_milled_tonnes", "_period", b"_period", "absent_share", b"absent_share", "grades", b"grades", "level", b"level", "loss_chance", b"loss_chance", "milled_tonnes", b"milled_tonnes", "period", b"period", "realisations", b"realisations", "revenues", b"revenues", "stope_id", b"stope_id", "tonnes", b"tonnes", "value", b"value", "x_max", b"x_max", "x_min", b"x_min", "y_max", b"y_max", "y_min", b"y_min", "z_max", b"z_max", "z_min", b"z_min"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__absent_share: _TypeAlias = _typing.Literal["absent_share"]  # noqa: Y015
     _WhichOneofArgType__absent_share: _TypeAlias = _typing.Literal["_absent_share", b"_absent_share"]  # noqa: Y015
     _WhichOneofReturnType__level: _TypeAlias = _typing.Literal["level"]  # noqa: Y015
     _WhichOneofArgType__level: _TypeAlias = _typing.Literal["_level", b"_level"]  # noqa: Y015
+    _WhichOneofReturnType__loss_chance: _TypeAlias = _typing.Literal["loss_chance"]  # noqa: Y015
+    _WhichOneofArgType__loss_chance: _TypeAlias = _typing.Literal["_loss_chance", b"_loss_chance"]  # noqa: Y015
     _WhichOneofReturnType__milled_tonnes: _TypeAlias = _typing.Literal["milled_tonnes"]  # noqa: Y015
     _WhichOneofArgType__milled_tonnes: _TypeAlias = _typing.Literal["_milled_tonnes", b"_milled_tonnes"]  # noqa: Y015
     _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
@@ -186,11 +198,430 @@ class Stope(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__level) -> _WhichOneofReturnType__level | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__loss_chance) -> _WhichOneofReturnType__loss_chance | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__milled_tonnes) -> _WhichOneofReturnType__milled_tonnes | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__period) -> _WhichOneofReturnType__period | None: ...
 
 Global___Stope: _TypeAlias = Stope  # noqa: Y015
+
+@_typing.final
+class Realisations(_message.Message):
+    """One stope in each realisation. Its tonnes are the same in all."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class GradesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Numbers: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Numbers | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class RevenuesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Numbers: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Numbers | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    VALUES_FIELD_NUMBER: _builtins.int
+    GRADES_FIELD_NUMBER: _builtins.int
+    REVENUES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Undiscounted."""
+
+    @_builtins.property
+    def grades(self) -> _containers.MessageMap[_builtins.str, Global___Numbers]:
+        """Mean grade by metal name."""
+
+    @_builtins.property
+    def revenues(self) -> _containers.MessageMap[_builtins.str, Global___Numbers]:
+        """By metal name: the part of each value that the metal earns."""
+
+    def __init__(
+        self,
+        *,
+        values: _abc.Iterable[_builtins.float] | None = ...,
+        grades: _abc.Mapping[_builtins.str, Global___Numbers] | None = ...,
+        revenues: _abc.Mapping[_builtins.str, Global___Numbers] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["grades", b"grades", "revenues", b"revenues", "values", b"values"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Realisations: _TypeAlias = Realisations  # noqa: Y015
+
+@_typing.final
+class Numbers(_message.Message):
+    """A number for each realisation."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NUMBERS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def numbers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """In the order of the realisations."""
+
+    def __init__(
+        self,
+        *,
+        numbers: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["numbers", b"numbers"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Numbers: _TypeAlias = Numbers  # noqa: Y015
+
+@_typing.final
+class Spread(_message.Message):
+    """A quantity over the realisations. Percentiles interpolate linearly; P10 is the low one."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEAN_FIELD_NUMBER: _builtins.int
+    P10_FIELD_NUMBER: _builtins.int
+    P50_FIELD_NUMBER: _builtins.int
+    P90_FIELD_NUMBER: _builtins.int
+    mean: _builtins.float
+    """The expected value."""
+    p10: _builtins.float
+    """A tenth of the realisations fall below this."""
+    p50: _builtins.float
+    """The median."""
+    p90: _builtins.float
+    """A tenth of the realisations rise above this."""
+    def __init__(
+        self,
+        *,
+        mean: _builtins.float = ...,
+        p10: _builtins.float = ...,
+        p50: _builtins.float = ...,
+        p90: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["mean", b"mean", "p10", b"p10", "p50", b"p50", "p90", b"p90"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Spread: _TypeAlias = Spread  # noqa: Y015
+
+@_typing.final
+class LayoutRisk(_message.Message):
+    """A layout over the realisations."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REALISATIONS_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    CVAR_FIELD_NUMBER: _builtins.int
+    TRADE_OFFS_FIELD_NUMBER: _builtins.int
+    realisations: _builtins.int
+    """How many."""
+    cvar: _builtins.float
+    """The mean value over the worst `risk_tail` of the realisations."""
+    @_builtins.property
+    def value(self) -> Global___Spread:
+        """Undiscounted, and net of level costs."""
+
+    @_builtins.property
+    def trade_offs(self) -> _containers.RepeatedCompositeFieldContainer[Global___TradeOff]:
+        """With a `risk_weight`: the layouts met in the search that no other beats on both counts, the chosen one
+        among them, by falling mean. Otherwise the chosen one alone.
+        """
+
+    def __init__(
+        self,
+        *,
+        realisations: _builtins.int = ...,
+        value: Global___Spread | None = ...,
+        cvar: _builtins.float = ...,
+        trade_offs: _abc.Iterable[Global___TradeOff] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cvar", b"cvar", "realisations", b"realisations", "trade_offs", b"trade_offs", "value", b"value"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LayoutRisk: _TypeAlias = LayoutRisk  # noqa: Y015
+
+@_typing.final
+class TradeOff(_message.Message):
+    """One layout's return and risk."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MEAN_FIELD_NUMBER: _builtins.int
+    CVAR_FIELD_NUMBER: _builtins.int
+    CHOSEN_FIELD_NUMBER: _builtins.int
+    mean: _builtins.float
+    """Its expected value."""
+    cvar: _builtins.float
+    """Its CVaR."""
+    chosen: _builtins.bool
+    """Whether it is the plan's."""
+    def __init__(
+        self,
+        *,
+        mean: _builtins.float = ...,
+        cvar: _builtins.float = ...,
+        chosen: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["chosen", b"chosen", "cvar", b"cvar", "mean", b"mean"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TradeOff: _TypeAlias = TradeOff  # noqa: Y015
+
+@_typing.final
+class ScheduleRisk(_message.Message):
+    """A schedule over the realisations."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class MissChancesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    REALISATIONS_FIELD_NUMBER: _builtins.int
+    NPV_FIELD_NUMBER: _builtins.int
+    NPVS_FIELD_NUMBER: _builtins.int
+    MISS_CHANCES_FIELD_NUMBER: _builtins.int
+    realisations: _builtins.int
+    """How many."""
+    @_builtins.property
+    def npv(self) -> Global___Spread:
+        """Each realisation pays the penalties for the limits that it misses."""
+
+    @_builtins.property
+    def npvs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The NPV in each realisation."""
+
+    @_builtins.property
+    def miss_chances(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """By study key, such as `schedule.grade_limits[0].min`: the share of the realisations in which that limit
+        is missed in some period.
+        """
+
+    def __init__(
+        self,
+        *,
+        realisations: _builtins.int = ...,
+        npv: Global___Spread | None = ...,
+        npvs: _abc.Iterable[_builtins.float] | None = ...,
+        miss_chances: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["npv", b"npv"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["miss_chances", b"miss_chances", "npv", b"npv", "npvs", b"npvs", "realisations", b"realisations"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ScheduleRisk: _TypeAlias = ScheduleRisk  # noqa: Y015
+
+@_typing.final
+class PeriodRisk(_message.Message):
+    """One period over the realisations."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class GradesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Spread: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Spread | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class MetalEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Spread: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Spread | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class MissChancesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    GRADES_FIELD_NUMBER: _builtins.int
+    METAL_FIELD_NUMBER: _builtins.int
+    CUMULATIVE_NPV_FIELD_NUMBER: _builtins.int
+    MISS_CHANCES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def grades(self) -> _containers.MessageMap[_builtins.str, Global___Spread]:
+        """Mean head grade by metal name; empty when nothing is mined."""
+
+    @_builtins.property
+    def metal(self) -> _containers.MessageMap[_builtins.str, Global___Spread]:
+        """Metal mined by metal name, before recovery, in its `price_unit`."""
+
+    @_builtins.property
+    def cumulative_npv(self) -> Global___Spread:
+        """The NPV up to the end of this period."""
+
+    @_builtins.property
+    def miss_chances(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """By study key: the share of the realisations in which this period misses that limit."""
+
+    def __init__(
+        self,
+        *,
+        grades: _abc.Mapping[_builtins.str, Global___Spread] | None = ...,
+        metal: _abc.Mapping[_builtins.str, Global___Spread] | None = ...,
+        cumulative_npv: Global___Spread | None = ...,
+        miss_chances: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["cumulative_npv", b"cumulative_npv"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cumulative_npv", b"cumulative_npv", "grades", b"grades", "metal", b"metal", "miss_chances", b"miss_chances"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PeriodRisk: _TypeAlias = PeriodRisk  # noqa: Y015
+
+@_typing.final
+class JointResult(_message.Message):
+    """What planning the layout and the schedule together gained."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TWO_STEP_NPV_FIELD_NUMBER: _builtins.int
+    GAIN_FIELD_NUMBER: _builtins.int
+    TWO_STEP_BOUND_FIELD_NUMBER: _builtins.int
+    TWO_STEP_VALUE_FIELD_NUMBER: _builtins.int
+    two_step_npv: _builtins.float
+    """Of the layout job's stopes, scheduled afterwards. Unset where no schedule of them was found."""
+    gain: _builtins.float
+    """(npv - two_step_npv) / |two_step_npv|. Unset where that is unset or 0."""
+    two_step_bound: _builtins.float
+    """No schedule of the layout job's stopes has a greater NPV. Unset where they are proven to have none."""
+    two_step_value: _builtins.float
+    """The undiscounted value of the layout job's stopes."""
+    def __init__(
+        self,
+        *,
+        two_step_npv: _builtins.float | None = ...,
+        gain: _builtins.float | None = ...,
+        two_step_bound: _builtins.float | None = ...,
+        two_step_value: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_gain", b"_gain", "_two_step_bound", b"_two_step_bound", "_two_step_npv", b"_two_step_npv", "gain", b"gain", "two_step_bound", b"two_step_bound", "two_step_npv", b"two_step_npv"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gain", b"_gain", "_two_step_bound", b"_two_step_bound", "_two_step_npv", b"_two_step_npv", "gain", b"gain", "two_step_bound", b"two_step_bound", "two_step_npv", b"two_step_npv", "two_step_value", b"two_step_value"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__gain: _TypeAlias = _typing.Literal["gain"]  # noqa: Y015
+    _WhichOneofArgType__gain: _TypeAlias = _typing.Literal["_gain", b"_gain"]  # noqa: Y015
+    _WhichOneofReturnType__two_step_bound: _TypeAlias = _typing.Literal["two_step_bound"]  # noqa: Y015
+    _WhichOneofArgType__two_step_bound: _TypeAlias = _typing.Literal["_two_step_bound", b"_two_step_bound"]  # noqa: Y015
+    _WhichOneofReturnType__two_step_npv: _TypeAlias = _typing.Literal["two_step_npv"]  # noqa: Y015
+    _WhichOneofArgType__two_step_npv: _TypeAlias = _typing.Literal["_two_step_npv", b"_two_step_npv"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__gain) -> _WhichOneofReturnType__gain | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__two_step_bound) -> _WhichOneofReturnType__two_step_bound | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__two_step_npv) -> _WhichOneofReturnType__two_step_npv | None: ...
+
+Global___JointResult: _TypeAlias = JointResult  # noqa: Y015
 
 @_typing.final
 class Stopes(_message.Message):
@@ -312,6 +743,7 @@ class LayoutResult(_message.Message):
     ECONOMICS_FIELD_NUMBER: _builtins.int
     PARAMETERS_FIELD_NUMBER: _builtins.int
     SOLVER_FIELD_NUMBER: _builtins.int
+    RISK_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     """`optimal` or `feasible`: to mine nothing is always a plan."""
     value: _builtins.float
@@ -356,6 +788,12 @@ class LayoutResult(_message.Message):
     def solver(self) -> _parameters_pb2.SolverOptions:
         """As resolved."""
 
+    @_builtins.property
+    def risk(self) -> Global___LayoutRisk:
+        """Set where a metal has realisations. With a `risk_weight`, `value`, `bound` and `gap` are of the mix of
+        mean and CVaR, and the expected value is here.
+        """
+
     def __init__(
         self,
         *,
@@ -375,10 +813,11 @@ class LayoutResult(_message.Message):
         economics: _parameters_pb2.Economics | None = ...,
         parameters: _parameters_pb2.LayoutParameters | None = ...,
         solver: _parameters_pb2.SolverOptions | None = ...,
+        risk: Global___LayoutRisk | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "economics", b"economics", "gap", b"gap", "parameters", b"parameters", "solver", b"solver"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "economics", b"economics", "gap", b"gap", "parameters", b"parameters", "risk", b"risk", "solver", b"solver"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "backend", b"backend", "backend_reason", b"backend_reason", "bound", b"bound", "candidates", b"candidates", "cutoff_grades", b"cutoff_grades", "economics", b"economics", "gap", b"gap", "levels", b"levels", "notices", b"notices", "parameters", b"parameters", "seconds", b"seconds", "solver", b"solver", "status", b"status", "stopes", b"stopes", "tonnes", b"tonnes", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "backend", b"backend", "backend_reason", b"backend_reason", "bound", b"bound", "candidates", b"candidates", "cutoff_grades", b"cutoff_grades", "economics", b"economics", "gap", b"gap", "levels", b"levels", "notices", b"notices", "parameters", b"parameters", "risk", b"risk", "seconds", b"seconds", "solver", b"solver", "status", b"status", "stopes", b"stopes", "tonnes", b"tonnes", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
@@ -422,6 +861,7 @@ class Period(_message.Message):
     LEVEL_COSTS_FIELD_NUMBER: _builtins.int
     PENALTIES_FIELD_NUMBER: _builtins.int
     MISSED_LIMITS_FIELD_NUMBER: _builtins.int
+    RISK_FIELD_NUMBER: _builtins.int
     period: _builtins.int
     """From 1."""
     stopes: _builtins.int
@@ -446,6 +886,10 @@ class Period(_message.Message):
     def missed_limits(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The study keys of the limits that it misses, such as `schedule.min_tonnes`."""
 
+    @_builtins.property
+    def risk(self) -> Global___PeriodRisk:
+        """Set where a metal has realisations."""
+
     def __init__(
         self,
         *,
@@ -459,10 +903,11 @@ class Period(_message.Message):
         level_costs: _builtins.float = ...,
         penalties: _builtins.float = ...,
         missed_limits: _abc.Iterable[_builtins.str] | None = ...,
+        risk: Global___PeriodRisk | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["risk", b"risk"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["active_levels", b"active_levels", "discounted_value", b"discounted_value", "grades", b"grades", "level_costs", b"level_costs", "missed_limits", b"missed_limits", "penalties", b"penalties", "period", b"period", "stopes", b"stopes", "tonnes", b"tonnes", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["active_levels", b"active_levels", "discounted_value", b"discounted_value", "grades", b"grades", "level_costs", b"level_costs", "missed_limits", b"missed_limits", "penalties", b"penalties", "period", b"period", "risk", b"risk", "stopes", b"stopes", "tonnes", b"tonnes", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -487,12 +932,16 @@ class ScheduleResult(_message.Message):
     NOTICES_FIELD_NUMBER: _builtins.int
     PARAMETERS_FIELD_NUMBER: _builtins.int
     SOLVER_FIELD_NUMBER: _builtins.int
+    JOINT_FIELD_NUMBER: _builtins.int
+    RISK_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     """There is a plan only when `optimal` or `feasible`."""
     npv: _builtins.float
     """Unset when there is no plan."""
     bound: _builtins.float
-    """No schedule of these stopes under these rules has a greater NPV. Unset when infeasible."""
+    """No schedule of these stopes under these rules has a greater NPV; with `joint`, no schedule of any layout.
+    Unset when infeasible.
+    """
     gap: _builtins.float
     """(bound - npv) / |npv|. 0 when they are equal; unset with no plan, or when the NPV is 0 and the bound is not."""
     periods: _builtins.int
@@ -521,6 +970,16 @@ class ScheduleResult(_message.Message):
     def solver(self) -> _parameters_pb2.SolverOptions:
         """As resolved."""
 
+    @_builtins.property
+    def joint(self) -> Global___JointResult:
+        """Set with `joint`. The plan's `layout` then describes the stopes finally chosen: its bound is still that on
+        undiscounted value, of which they may give some up.
+        """
+
+    @_builtins.property
+    def risk(self) -> Global___ScheduleRisk:
+        """Set with a plan, where a metal has realisations."""
+
     def __init__(
         self,
         *,
@@ -537,10 +996,12 @@ class ScheduleResult(_message.Message):
         notices: _abc.Iterable[_builtins.str] | None = ...,
         parameters: _parameters_pb2.ScheduleParameters | None = ...,
         solver: _parameters_pb2.SolverOptions | None = ...,
+        joint: Global___JointResult | None = ...,
+        risk: Global___ScheduleRisk | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_gap", b"_gap", "_npv", b"_npv", "bound", b"bound", "gap", b"gap", "npv", b"npv", "parameters", b"parameters", "solver", b"solver"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_gap", b"_gap", "_npv", b"_npv", "bound", b"bound", "gap", b"gap", "joint", b"joint", "npv", b"npv", "parameters", b"parameters", "risk", b"risk", "solver", b"solver"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_gap", b"_gap", "_npv", b"_npv", "backend", b"backend", "backend_reason", b"backend_reason", "bound", b"bound", "explanation", b"explanation", "gap", b"gap", "notices", b"notices", "npv", b"npv", "parameters", b"parameters", "periods", b"periods", "production", b"production", "seconds", b"seconds", "solver", b"solver", "status", b"status"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_bound", b"_bound", "_gap", b"_gap", "_npv", b"_npv", "backend", b"backend", "backend_reason", b"backend_reason", "bound", b"bound", "explanation", b"explanation", "gap", b"gap", "joint", b"joint", "notices", b"notices", "npv", b"npv", "parameters", b"parameters", "periods", b"periods", "production", b"production", "risk", b"risk", "seconds", b"seconds", "solver", b"solver", "status", b"status"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__bound: _TypeAlias = _typing.Literal["bound"]  # noqa: Y015
     _WhichOneofArgType__bound: _TypeAlias = _typing.Literal["_bound", b"_bound"]  # noqa: Y015

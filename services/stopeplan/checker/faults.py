@@ -1,11 +1,13 @@
 """How a check fails, and the checks that layouts and schedules share."""
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stopeplan.api.errors import StopeplanError
+from stopeplan.v1.parameters_pb2 import ADJACENCY_NONE, ADJACENCY_TOUCH
 from stopeplan.v1.plan_pb2 import STATUS_OPTIMAL, LayoutResult, ScheduleResult, Stope
 
 # Metres, and a share of an amount.
@@ -49,3 +51,11 @@ def near_pairs(stopes: Sequence[Stope], reach: float = NEAR) -> Iterator[tuple[i
         near = (shared >= -reach).all(axis=1)
         for other, lengths in zip(others[near].tolist(), shared[near], strict=True):
             yield one, other, lengths
+
+
+def neighbours(stopes: Sequence[Stope], adjacency: int) -> list[tuple[int, int]]:
+    """Pairs that share part of a face, or under ADJACENCY_TOUCH, that touch at all."""
+    from stopeplan.v1.parameters_pb2 import ADJACENCY_FACE
+
+    axes = 2 if adjacency == ADJACENCY_FACE else 0
+    return [(one, other) for one, other, shared in near_pairs(stopes) if (shared > NEAR).sum() >= axes]

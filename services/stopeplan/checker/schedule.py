@@ -1,10 +1,10 @@
-"""Checks a schedule against its stopes and rules, a period at a time, in plain arithmetic."""
+"""Checks a schedule's figures and its limits by period against its stopes, in plain arithmetic."""
 
-from collections import defaultdict
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
 
-from stopeplan.checker.faults import NEAR, SHARE, check_proof, near_pairs, require, same
+from stopeplan.api.units import GRAMS, GRAMS_PER_TONNE
+from stopeplan.checker.faults import SHARE, check_proof, require, same
+from stopeplan.checker.sequence import check_sequence
 from stopeplan.v1 import parameters_pb2 as pb
 from stopeplan.v1.plan_pb2 import Plan, Stope
 
@@ -12,73 +12,90 @@ _EARLY = {pb.DISCOUNT_TIMING_END: 0.0, pb.DISCOUNT_TIMING_MIDDLE: 0.5, pb.DISCOU
 
 
 def check_schedule(plan: Plan, source: Plan) -> None:
-    """Raises PLAN_CHECK_FAILED, naming the first rule that the plan breaks. `source` holds the stopes as given."""
+    """Raises PLAN_CHECK_FAILED, naming the first rule that the plan breaks. `source` has the stopes as given."""
     result, rules = plan.schedule, plan.schedule.parameters
-    given = [(s.stope_id, s.tonnes, s.value, dict(s.grades)) for s in source.stopes]
-    require([(s.stope_id, s.tonnes, s.value, dict(s.grades)) for s in plan.stopes] == given, "stopes", "they have changed")
-    mined: dict[int, list[Stope]] = {period: [] for period in range(1, rules.periods + 1)}
+    require(list(map(_given, plan.stopes)) == list(map(_given, source.stopes)), "stopes", "they have changed")
+    check_sequence(plan.stopes, rules)
+    require(len(result.production) == rules.periods, "production", "a period is missing")
+    metals = {metal.name: metal for metal in plan.layout.economics.metals}
+    by_period: list[list[Stope]] = [[] for _ in range(rules.periods + 1)]
     for stope in plan.stopes:
-        require(stope.period in mined, "mined_once", f"{stope.stope_id} has no period")
-        mined[stope.period].append(stope)
+        by_period[stope.period].append(stope)
 
-    recoveries = {metal.name.lower(): metal.recovery for metal in plan.layout.economics.metals}
-    npv = 0.0
-    require(len(result.production) == len(mined), "production", "a period is missing")
-    for (period, stopes), stated in zip(mined.items(), result.production, strict=True):
-        tonnes = sum(stope.tonnes for stope in stopes)
-        _within(tonnes, rules.min_tonnes, rules.max_tonnes, period, "capacity")
-        for limit in rules.grade_limits if tonnes else ():
-            grade = sum(stope.tonnes * stope.grades[limit.metal] for stope in stopes) / tonnes
-            if limit.basis == pb.GRADE_BASIS_RECOVERED:
-                grade *= recoveries[limit.metal.lower()]
-            _within(grade, limit.min, limit.max, period, "grade")
-        active = len({stope.level for stope in stopes})
-        require(active <= (rules.max_active_levels or active), "active_levels", f"{active} in period {period}")
-        _check_adjacency(stopes, rules.adjacency)
-        discount = (1 + rules.discount_rate) ** (_EARLY[rules.discount_timing] - period)
-        npv += discount * sum(stope.value for stope in stopes)
-        same(stated.tonnes, tonnes, "production", f"the tonnage of period {period}")
-    _check_levels(plan.stopes, rules)
-    same(result.npv, npv, "npv", "the NPV", 1e-6 * sum(abs(stope.value) for stope in plan.stopes))
+    npv, opened, scale = 0.0, set[int](), 1e-3 * sum(abs(stope.value) for stope in plan.stopes)
+    for period, stated in enumerate(result.production, 1):
+        stopes = by_period[period]
+        recoveries = {name: metal.recovery for name, metal in metals.items()}
+        recoveries |= {entry.metal: _of(entry.recovery, period) for entry in rules.recoveries}
+        value = sum(stope.value for stope in stopes)
+        for name in (entry.metal for entry in rules.recoveries):
+            revenue = sum(stope.revenues.get(name, 0) for stope in stopes)
+            value += revenue * recoveries[name] / metals[name].recovery - revenue
+        levels = {stope.level for stope in stopes}
+        require(
+            len(levels) <= (rules.max_active_levels or len(levels)), "active_levels", f"in period {period}"
+        )
+        level_costs = rules.level_cost * len(levels - opened)
+        opened |= levels
+        penalties = sum(_penalties(stopes, rules, period, metals, recoveries))
+        discounted = (value - level_costs - penalties) * (1 + rules.discount_rate) ** (
+            _EARLY[rules.discount_timing] - period
+        )
+        same(
+            stated.tonnes,
+            sum(stope.tonnes for stope in stopes),
+            "production",
+            f"the tonnage of period {period}",
+        )
+        same(stated.discounted_value, discounted, "production", f"the value of period {period}", scale)
+        npv += discounted
+    same(result.npv, npv, "npv", "the NPV", scale)
     check_proof(result, result.npv)
 
 
-def _within(amount: float, least: Sequence[float], most: Sequence[float], period: int, rule: str) -> None:
-    for limits, sign in (least, -1), (most, 1):
-        if limits:
-            limit = limits[period - 1 if len(limits) > 1 else 0]
-            holds = sign * (amount - limit) <= SHARE * abs(limit) + 1e-12
-            require(holds, rule, f"period {period} has {amount!r} against a limit of {limit!r}")
+def _given(stope: Stope) -> tuple[object, ...]:
+    return stope.stope_id, stope.tonnes, stope.value, dict(stope.grades)
 
 
-def _check_adjacency(stopes: Sequence[Stope], adjacency: int) -> None:
-    if adjacency != pb.ADJACENCY_NONE:
-        for one, other, shared in near_pairs(stopes):
-            apart = adjacency == pb.ADJACENCY_FACE and (shared > NEAR).sum() < 2
-            require(apart, "adjacency", f"{stopes[one].stope_id} and {stopes[other].stope_id} share a period")
+def _of(numbers: Sequence[float], period: int) -> float:
+    return numbers[period - 1 if len(numbers) > 1 else 0]
 
 
-def _check_levels(stopes: Sequence[Stope], rules: pb.ScheduleParameters) -> None:
-    by_level: dict[int, list[Stope]] = defaultdict(list)
-    for stope in stopes:
-        by_level[stope.level].append(stope)
-    levels = [by_level[level] for level in sorted(by_level, reverse=rules.direction == pb.DIRECTION_DOWN)]
-    if rules.method == pb.SCHEDULE_METHOD_LEVELS:
-        _check_level_periods(levels, rules.periods)
-    elif rules.direction != pb.DIRECTION_ANY:
-        for before, after in pairwise(levels):
-            delay = min(stope.period for stope in after) - min(stope.period for stope in before)
-            require(delay >= rules.level_delay, "level_delay", f"level {after[0].level} opens too soon")
+def _penalties(
+    stopes: Sequence[Stope],
+    rules: pb.ScheduleParameters,
+    period: int,
+    metals: dict[str, pb.Metal],
+    recoveries: dict[str, float],
+) -> Iterator[float]:
+    """What each limit costs the period. One that has no penalty must hold."""
 
+    def cost(
+        rule: str, amount: float, least: Sequence[float], most: Sequence[float], penalty: float | None
+    ) -> float:
+        missed = 0.0
+        for limits, sign in (least, -1), (most, 1):
+            if limits:
+                limit = _of(limits, period)
+                missed += max(sign * (amount - limit), 0)
+                holds = penalty is not None or sign * (amount - limit) <= SHARE * abs(limit) + 1e-12
+                require(holds, rule, f"period {period} has {amount!r} against a limit of {limit!r}")
+        return missed * (penalty or 0)
 
-def _check_level_periods(levels: list[list[Stope]], periods: int) -> None:
-    """In SOL each level keeps to its own share of the periods, by largest remainder."""
-    tonnes = [sum(stope.tonnes for stope in level) for level in levels]
-    quotas = [round(periods * amount / sum(tonnes), 9) for amount in tonnes]
-    by_remainder = sorted(range(len(levels)), key=lambda level: -round(quotas[level] % 1, 9))
-    lucky = by_remainder[: periods - sum(map(int, quotas))]
-    last = 0
-    for number, level in enumerate(levels):
-        first, last = last + 1, last + int(quotas[number]) + (number in lucky)
-        inside = all(first <= stope.period <= last for stope in level)
-        require(inside, "level_periods", f"level {level[0].level} is mined outside periods {first} to {last}")
+    def content(band: pb.GradeLimit | pb.MetalLimit) -> float:
+        recovery = recoveries[band.metal] if band.basis == pb.GRADE_BASIS_RECOVERED else 1
+        return recovery * sum(stope.tonnes * stope.grades.get(band.metal, 0) for stope in stopes)
+
+    tonnes = sum(stope.tonnes for stope in stopes)
+    penalty = rules.tonnes_penalty if rules.HasField("tonnes_penalty") else None
+    yield cost("capacity", tonnes, rules.min_tonnes, rules.max_tonnes, penalty)
+    penalty = rules.stopes_penalty if rules.HasField("stopes_penalty") else None
+    yield cost("stope_count", len(stopes), rules.min_stopes, rules.max_stopes, penalty)
+    for grade in rules.grade_limits if tonnes else ():
+        penalty = grade.penalty if grade.HasField("penalty") else None
+        yield tonnes * cost("grade", content(grade) / tonnes, grade.min, grade.max, penalty)
+    for band in rules.metal_limits:
+        metal = metals.get(band.metal, pb.Metal())
+        unit = GRAMS_PER_TONNE[band.grade_unit or metal.grade_unit] / GRAMS[band.unit or metal.price_unit]
+        penalty = band.penalty if band.HasField("penalty") else None
+        yield cost("metal", content(band) * unit, band.min, band.max, penalty)

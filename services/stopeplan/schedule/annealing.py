@@ -9,7 +9,11 @@ from stopeplan.schedule.mine import TOLERANCE, Mine
 from stopeplan.solvers.problem import Ints
 from stopeplan.solvers.search import Effort
 
-P = dict(hot=0.3, cold=1e-3, up=1.1, down=0.995, trials=20000)
+# Temperatures, as shares of what it costs to put a typical stope off by a period.
+_HOT, _COLD = 2.0, 1e-3
+# How a fine changes after a sweep that ends with its rule broken, and kept.
+_RISE, _FALL = 1.1, 0.995
+_TRIALS_A_SWEEP, _FEWEST_SWEEPS = 20_000, 300
 
 
 class Annealing:
@@ -23,7 +27,10 @@ class Annealing:
         amount = np.zeros((mine.stopes, mine.periods + 1, len(mine.limits)))
         most, self._penalty = np.zeros((2, mine.periods + 1, len(mine.limits)))
         for k, limit in enumerate(mine.limits):
-            amount[:, :-1, k], most[:-1, k] = limit.amount / limit.unit, limit.most / limit.unit + TOLERANCE / 2
+            amount[:, :-1, k], most[:-1, k] = (
+                limit.amount / limit.unit,
+                limit.most / limit.unit + TOLERANCE / 2,
+            )
             if limit.penalty is not None:
                 self._penalty[:-1, k] = limit.penalty * limit.unit
         self._rules = Rules(
@@ -38,19 +45,32 @@ class Annealing:
             mine.max_active_levels,
         )
 
-    def run(self, start: Ints, trials: int, seed: int, offer: Callable[[Ints], object], effort: Effort, warmth: float = 1.0) -> None:
+    def run(
+        self,
+        start: Ints,
+        trials: int,
+        seed: int,
+        offer: Callable[[Ints], object],
+        effort: Effort,
+        warmth: float = 1.0,
+    ) -> None:
         """Cools from `start`, which may break rules. `warmth` is the share of the cooling that is run."""
         rules, state = self._rules, self._empty(seed)
         price = np.where(rules.hard, self._step, self._penalty)
         fine = np.full(3, self._step)
         sweep(rules, state, price, fine, 0.0, 0, start)
-        hot, cold = P["hot"] * self._step, P["cold"] * self._step * self._late
-        sweeps = max(trials // P["trials"], 300)
+        hot, cold = _HOT * self._step, _COLD * self._step * self._late
+        sweeps = max(trials // _TRIALS_A_SWEEP, _FEWEST_SWEEPS)
         offered = -np.inf
         for number, heat in enumerate(np.geomspace(cold * (hot / cold) ** warmth, cold, sweeps).tolist()):
             sweep(rules, state, price, fine, heat, max(trials // sweeps, 1), start)
-            for fines, broken, hard in (price, state.total > rules.most, rules.hard), (fine, state.broken > 0, True):
-                np.copyto(fines, np.clip(fines * np.where(broken, P["up"], P["down"]), heat, 1e4 * self._step), where=hard)
+            for fines, broken, hard in (
+                (price, state.total > rules.most, rules.hard),
+                (fine, state.broken > 0, True),
+            ):
+                np.copyto(
+                    fines, np.clip(fines * np.where(broken, _RISE, _FALL), heat, 1e4 * self._step), where=hard
+                )
             if number % 16 == 0 or number == sweeps - 1:
                 if state.ledger[2] > offered:
                     offered = state.ledger[2]

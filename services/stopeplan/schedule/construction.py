@@ -20,7 +20,10 @@ def construct(mine: Mine) -> Ints:
     free_from, first = np.zeros(mine.stopes, int), np.full(mine.levels, mine.periods)
     for period in range(mine.periods):
         # Later periods must be left their minimum.
-        room = min(most[period], max(mine.tonnes[(schedule < 0) & wanted].sum() - least[period + 1 :].sum(), least[period]))
+        room = min(
+            most[period],
+            max(mine.tonnes[(schedule < 0) & wanted].sum() - least[period + 1 :].sum(), least[period]),
+        )
         waiting = richest_first[((schedule < 0) & wanted & mine.allowed[:, period])[richest_first]]
         active: set[int] = set()
         if mine.level_delay is not None:

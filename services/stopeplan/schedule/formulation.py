@@ -41,7 +41,9 @@ class Formulation:
         for limit, missed in zip(mine.limits, self.missed, strict=True):
             if limit.penalty is not None:
                 objective[missed] = -limit.penalty * limit.unit
-                upper[missed] = np.maximum(np.maximum(limit.amount, 0).sum(axis=0) - limit.most, 0) / limit.unit
+                upper[missed] = (
+                    np.maximum(np.maximum(limit.amount, 0).sum(axis=0) - limit.most, 0) / limit.unit
+                )
         families = [rows for family in FAMILIES for rows in family(self)]
         self.problem = Problem(objective[:-1], families, upper[:-1], np.arange(self._count) < binaries)
 
@@ -143,7 +145,9 @@ def opening(f: Formulation) -> Iterator[Rows]:
         row, before = _numbered(*f.opened.shape), _earlier(f.opened, 1)
         for implies in before, f.active:
             yield Rows.of("opening", row.shape, (row, implies, 1), (row, f.opened, -1), high=0)
-        yield Rows.of("opening", row.shape, (row, f.opened, 1), (row, before, -1), (row, f.active, -1), high=0)
+        yield Rows.of(
+            "opening", row.shape, (row, f.opened, 1), (row, before, -1), (row, f.active, -1), high=0
+        )
 
 
 def level_delay(f: Formulation) -> Iterator[Rows]:

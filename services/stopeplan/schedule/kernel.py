@@ -117,7 +117,9 @@ def sweep(
         for i in range(n):
             back[i] = period[moved[i]]
             change += gain[moved[i], to[i]] - gain[moved[i], back[i]]
-        fined = cost + fine[PAIRS] * broken[PAIRS] + fine[ACTIVE] * broken[ACTIVE] + fine[DELAY] * broken[DELAY]
+        fined = (
+            cost + fine[PAIRS] * broken[PAIRS] + fine[ACTIVE] * broken[ACTIVE] + fine[DELAY] * broken[DELAY]
+        )
         bar = heat * math.log(luck) if trials else -np.inf
         if change + fined + ledger[1] < bar:
             continue
@@ -189,7 +191,12 @@ def sweep(
                             broken[DELAY] += count[t, one] * (ready - t)
                         ready = first[one] + delay if delay >= 0 else 0
                 ledger[0] -= ledger[1]
-            fined = cost + fine[PAIRS] * broken[PAIRS] + fine[ACTIVE] * broken[ACTIVE] + fine[DELAY] * broken[DELAY]
+            fined = (
+                cost
+                + fine[PAIRS] * broken[PAIRS]
+                + fine[ACTIVE] * broken[ACTIVE]
+                + fine[DELAY] * broken[DELAY]
+            )
             if undo or ledger[0] - fined - before >= bar:
                 break
         if over == 0 and ledger[0] - cost > ledger[2] and broken[PAIRS] + broken[ACTIVE] + broken[DELAY] == 0:

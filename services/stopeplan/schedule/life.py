@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stopeplan.api.consistency import resolve_schedule
+from stopeplan.api.consistency import match_metals, resolve_schedule
 from stopeplan.api.errors import bad_parameter
 from stopeplan.api.parameters import fields_of, rule_of
 from stopeplan.schedule.stopes import Stopes
@@ -37,6 +37,9 @@ def mining_order(stopes: Stopes, parameters: pb.ScheduleParameters) -> Ints:
 def fill_defaults(stopes: Stopes, given: pb.ScheduleParameters) -> tuple[pb.ScheduleParameters, list[str]]:
     """The parameters with the defaults that depend on the stopes, and a notice for each."""
     parameters, notices = resolve_schedule(given), []
+    match_metals(parameters, list(stopes.metals))
+    if not parameters.HasField("level_cost"):
+        parameters.level_cost = getattr(stopes.source.layout.parameters, "level_cost", 0)
     total = float(stopes.tonnes.sum())
     if not parameters.HasField("periods"):
         by_rule = mine_life(total) * parameters.periods_per_year

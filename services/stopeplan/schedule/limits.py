@@ -103,8 +103,15 @@ def _ends(least: Sequence[float], most: Sequence[float]) -> Iterator[tuple[str, 
 
 
 def _limit(
-    name: str, key: str, amount: Floats, most: Floats, penalty: float | None, parameters: pb.ScheduleParameters
+    name: str,
+    key: str,
+    amount: Floats,
+    most: Floats,
+    penalty: float | None,
+    parameters: pb.ScheduleParameters,
 ) -> Limit:
     periods = parameters.periods
     cost = None if penalty is None else penalty * discounts(parameters)
-    return Limit(name, key, np.broadcast_to(amount, (len(amount), periods)), np.broadcast_to(most, periods), cost)
+    return Limit(
+        name, key, np.broadcast_to(amount, (len(amount), periods)), np.broadcast_to(most, periods), cost
+    )

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from stopeplan.solvers.problem import Flags, Floats, Ints
+from stopeplan.solvers.search import Best
 
 # A limit missed by this share of a stope's amount is rounding.
 TOLERANCE = 1e-9
@@ -93,6 +94,11 @@ class Mine:
         """By level: whether it has a stope that may not be left."""
         return np.bincount(self.level, ~self.allowed[:, -1], self.levels) > 0
 
+    @cached_property
+    def ceiling(self) -> float:
+        """A bound: every stope in its best period."""
+        return float(np.where(self.allowed, self.gain, -np.inf).max(axis=1).sum())
+
     def openings(self, schedule: Ints) -> Ints:
         """The first period of each level, or `periods` for one that never opens."""
         first = np.full(self.levels, self.periods)
@@ -101,7 +107,9 @@ class Mine:
 
     def npv(self, schedule: Ints) -> float:
         first = self.openings(schedule)
-        penalties = sum(limit.penalty @ limit.excess(schedule) for limit in self.limits if limit.penalty is not None)
+        penalties = sum(
+            limit.penalty @ limit.excess(schedule) for limit in self.limits if limit.penalty is not None
+        )
         costs = self.opening_cost[first[first < self.periods]].sum()
         return float(self.gain[np.arange(self.stopes), schedule].sum() - costs - penalties)
 
@@ -120,6 +128,10 @@ class Mine:
             and (self.level_delay is None or (np.diff(first[first < self.periods]) >= self.level_delay).all())
             and np.bincount(active).max(initial=0) <= self.max_active_levels
         )
+
+    def offer(self, best: Best[Ints], schedule: Ints) -> bool:
+        """Whether the schedule keeps the rules and is the new best."""
+        return self.admits(schedule) and best.offer(schedule, self.npv(schedule))
 
     def part(self, stopes: Ints, periods: slice) -> Mine:
         """These stopes alone, in these periods alone."""

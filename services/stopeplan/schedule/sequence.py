@@ -39,7 +39,10 @@ def precedences(stopes: Stopes, parameters: pb.ScheduleParameters) -> Precedence
         key = f"schedule.precedences[{index}]"
         if rule.before == rule.after:
             raise bad_parameter(key, f"puts '{rule.before}' before itself")
-        before, after = _number(stopes, rule.before, f"{key}.before"), _number(stopes, rule.after, f"{key}.after")
+        before, after = (
+            _number(stopes, rule.before, f"{key}.before"),
+            _number(stopes, rule.after, f"{key}.after"),
+        )
         given.append((before, after, rule.lag))
     rows = [np.array(given, np.intp).reshape(-1, 3)]
     for pattern in sorted(set(parameters.patterns)):

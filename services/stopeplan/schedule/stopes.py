@@ -19,7 +19,9 @@ class Stopes:
         self.ids = {stope.stope_id: number for number, stope in enumerate(stopes)}
         self.tonnes = np.array([stope.tonnes for stope in stopes], np.float64)
         self.value = np.array([stope.value for stope in stopes], np.float64)
-        bounds = np.array([[s.x_min, s.y_min, s.z_min, s.x_max, s.y_max, s.z_max] for s in stopes]).reshape(-1, 6)
+        bounds = np.array([[s.x_min, s.y_min, s.z_min, s.x_max, s.y_max, s.z_max] for s in stopes]).reshape(
+            -1, 6
+        )
         self.low, self.high = bounds[:, :3], bounds[:, 3:]
         self.metals: dict[str, Metal | None] = dict.fromkeys(source.stope_list.metals)
         self.metals |= {metal.name: metal for metal in source.layout.economics.metals}

@@ -115,7 +115,9 @@ class Backend:
         x = np.where(problem.integer, np.rint(solution.x), solution.x)
         # A solver's own tolerances leave its bound a hair above an optimum that it has proven.
         value = problem.value(x)
-        proven = value + max(request.absolute_gap, request.gap * abs(value)) if solution.finished else math.inf
+        proven = (
+            value + max(request.absolute_gap, request.gap * abs(value)) if solution.finished else math.inf
+        )
         return replace(solution, x=x, bound=min(solution.bound, proven))
 
     def _run(self, problem: Problem, request: Request) -> _Run:

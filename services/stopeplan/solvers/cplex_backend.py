@@ -64,7 +64,9 @@ class Run:
             else:
                 model.add_range(low, total, high)
         model.add_constraints_(constraints)
-        gain = model.scal_prod_vars_all_different(self._variables, (problem.objective / problem.scale).tolist())
+        gain = model.scal_prod_vars_all_different(
+            self._variables, (problem.objective / problem.scale).tolist()
+        )
         model.maximize(gain + problem.offset / problem.scale)
         if self._request.start is not None:
             start = dict(zip(self._variables, self._request.start.tolist(), strict=True))

@@ -20,7 +20,10 @@ _SOLVER_TYPES = {
     Engine.PDLP: parameters_pb2.SOLVER_TYPE_PDLP,
 }
 # With every variable bounded, "infeasible or unbounded" is infeasible.
-_INFEASIBLE = (result_pb2.TERMINATION_REASON_INFEASIBLE, result_pb2.TERMINATION_REASON_INFEASIBLE_OR_UNBOUNDED)
+_INFEASIBLE = (
+    result_pb2.TERMINATION_REASON_INFEASIBLE,
+    result_pb2.TERMINATION_REASON_INFEASIBLE_OR_UNBOUNDED,
+)
 _BOUND_HOLDS = (
     result_pb2.TERMINATION_REASON_OPTIMAL,
     result_pb2.TERMINATION_REASON_FEASIBLE,

@@ -128,11 +128,18 @@ class Effort:
         return any(end() for end in self._ends)
 
     def part(
-        self, *, share: float = 1.0, threads: int | None = None, until: Callable[[], bool] | None = None, quiet: bool = False
+        self,
+        *,
+        share: float = 1.0,
+        at_least: float = 0.0,
+        threads: int | None = None,
+        until: Callable[[], bool] | None = None,
+        quiet: bool = False,
     ) -> Effort:
-        """A share of the time left, which also ends when `until()`. A `quiet` one names no phases."""
+        """A share of the time left, or `at_least` seconds of it, which also ends when `until()`. A `quiet` one names no phases."""
         part = copy.copy(self)
-        part._deadline -= (1 - share) * max(self.seconds_left, 0)
+        left = max(self.seconds_left, 0)
+        part._deadline -= left - min(max(share * left, at_least), left)
         part.threads = threads or self.threads
         part._ends += (until,) if until else ()
         if quiet:
@@ -179,7 +186,12 @@ class Effort:
             while not done.wait(_PROGRESS_SECONDS):
                 self._tell_progress(best)
                 found, value, bound = best.snapshot()
-                if self.monitor.on_plan and found is not None and (value, bound) != sent and self.seconds >= due:
+                if (
+                    self.monitor.on_plan
+                    and found is not None
+                    and (value, bound) != sent
+                    and self.seconds >= due
+                ):
                     began = self.seconds
                     self.monitor.on_plan(plan())
                     # Large plans are saved less often, so that saving takes a twentieth of the time at most.
