@@ -3,7 +3,8 @@
 Each function returns a copy with its defaults filled in, or raises InputError.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, MutableMapping, Sequence
 from itertools import cycle
 
 from stopeplan.api.errors import bad_parameter
@@ -16,6 +17,10 @@ def resolve_economics(economics: pb.Economics) -> pb.Economics:
     if economics.HasField("value_column"):
         if economics.metals:
             raise bad_parameter("economics.value_column", "replaces economics.metals; give one or the other")
+        if economics.rock_types or economics.HasField("rock_column"):
+            raise bad_parameter(
+                "economics.rock_types", "cannot apply to the ready values of economics.value_column"
+            )
         return economics
     if not economics.metals:
         raise bad_parameter("economics.metals", "is required, unless economics.value_column is given")
@@ -29,14 +34,86 @@ def resolve_economics(economics: pb.Economics) -> pb.Economics:
             raise bad_parameter(f"economics.metals[{index}].name", f"repeats '{metal.name}'")
         names.add(metal.name.lower())
         metal.column = metal.column or metal.name
+    if economics.rock_types and not economics.rock_column:
+        raise bad_parameter("economics.rock_types", "needs economics.rock_column")
+    if economics.rock_column and not economics.rock_types:
+        raise bad_parameter("economics.rock_column", "needs economics.rock_types")
+    for index, rock in enumerate(economics.rock_types):
+        _match_amounts(rock.recoveries, economics, f"economics.rock_types[{index}].recoveries", most=1)
     return economics
 
 
-def resolve_layout(layout: pb.LayoutParameters) -> pb.LayoutParameters:
+def resolve_layout(layout: pb.LayoutParameters, economics: pb.Economics | None = None) -> pb.LayoutParameters:
+    """With `economics`, the metals that the layout names are matched to it too."""
     layout = resolve(layout, "layout")
-    if not layout.stope_size:
+    if layout.method == pb.LAYOUT_METHOD_SLICES:
+        _refuse_unfit_slices(layout)
+    elif layout.HasField("slices"):
+        raise bad_parameter("layout.slices", 'needs layout.method = "slices"')
+    elif layout.stope_size and layout.stope_sizes:
+        raise bad_parameter("layout.stope_sizes", "replaces layout.stope_size; give one or the other")
+    elif not layout.stope_size and not layout.stope_sizes:
         raise bad_parameter("layout.stope_size", "is required")
+    if layout.method == pb.LAYOUT_METHOD_TOTAL and layout.level_cost:
+        raise bad_parameter(
+            "layout.level_cost", 'cannot apply to layout.method = "total", which has no levels'
+        )
+    for index, zone in enumerate(layout.exclusions):
+        _refuse_unfit_zone(zone, f"layout.exclusions[{index}]")
+    if economics is not None:
+        _match_amounts(layout.min_grades, economics, "layout.min_grades")
     return layout
+
+
+def _refuse_unfit_slices(layout: pb.LayoutParameters) -> None:
+    if not layout.HasField("slices"):
+        raise bad_parameter("layout.slices", 'is required with layout.method = "slices"')
+    sizes = "lengths, heights and widths"
+    for name, instead in (
+        ("stope_size", sizes),
+        ("stope_sizes", sizes),
+        ("pillars", "rib_pillar and waste_pillar"),
+    ):
+        if getattr(layout, name):
+            problem = f'cannot apply to layout.method = "slices", which takes the {instead} of layout.slices'
+            raise bad_parameter(f"layout.{name}", problem)
+    least, most = layout.slices.min_width, layout.slices.max_width
+    if least > most:
+        raise bad_parameter(
+            "layout.slices.min_width", f"({least:g}) is above layout.slices.max_width ({most:g})"
+        )
+
+
+def _refuse_unfit_zone(zone: pb.Exclusion, key: str) -> None:
+    sides = {field.name: side for field, side in zone.ListFields() if isinstance(side, float)}
+    if bool(sides) == bool(zone.column):
+        raise bad_parameter(key, "needs either the bounds of a box or a column")
+    if zone.values and not zone.column:
+        raise bad_parameter(f"{key}.values", "needs a column")
+    for axis in "xyz":
+        low, high = sides.get(f"{axis}_min", -math.inf), sides.get(f"{axis}_max", math.inf)
+        if low >= high:
+            raise bad_parameter(f"{key}.{axis}_min", f"({low:,.10g}) is not below {axis}_max ({high:,.10g})")
+
+
+def _match_amounts(
+    amounts: MutableMapping[str, float], economics: pb.Economics, key: str, most: float = math.inf
+) -> None:
+    """Checks a number for each of some metals, and respells them in place as `economics` has them."""
+    known = {metal.name.lower(): metal.name for metal in economics.metals}
+    given = dict(amounts)
+    amounts.clear()
+    for name, amount in sorted(given.items()):
+        if name.lower() not in known:
+            raise bad_parameter(
+                f"{key}.{name}", f"is none of economics.metals; {suggestion(name, known.values())}"
+            )
+        if known[name.lower()] in amounts:
+            raise bad_parameter(f"{key}.{name}", "is given twice")
+        if not (math.isfinite(amount) and 0 <= amount <= most):
+            span = "a finite number of at least 0" if math.isinf(most) else f"from 0 to {most:g}"
+            raise bad_parameter(f"{key}.{name}", f"must be {span}, not {amount:g}")
+        amounts[known[name.lower()]] = amount
 
 
 def resolve_schedule(schedule: pb.ScheduleParameters) -> pb.ScheduleParameters:
@@ -69,12 +146,16 @@ def match_metals(schedule: pb.ScheduleParameters, names: Sequence[str]) -> None:
     for key, limit in _by_metal(schedule):
         if limit.metal not in names:
             if limit.metal.lower() not in known:
-                problem = f"is '{limit.metal}', of which the stopes have no grade; {suggestion(limit.metal, names)}"
+                problem = (
+                    f"is '{limit.metal}', of which the stopes have no grade; {suggestion(limit.metal, names)}"
+                )
                 raise bad_parameter(f"{key}.metal", problem)
             limit.metal = known[limit.metal.lower()]
 
 
-def _by_metal(schedule: pb.ScheduleParameters) -> Iterator[tuple[str, pb.GradeLimit | pb.MetalLimit | pb.PeriodRecovery]]:
+def _by_metal(
+    schedule: pb.ScheduleParameters,
+) -> Iterator[tuple[str, pb.GradeLimit | pb.MetalLimit | pb.PeriodRecovery]]:
     for name in "grade_limits", "metal_limits", "recoveries":
         for index, limit in enumerate(getattr(schedule, name)):
             yield f"schedule.{name}[{index}]", limit
@@ -103,7 +184,9 @@ def _refuse_rules_that_cannot_apply(schedule: pb.ScheduleParameters) -> None:
     if schedule.HasField("backfill_cure") and schedule.adjacency == pb.ADJACENCY_NONE:
         raise bad_parameter("schedule.backfill_cure", 'needs neighbours, and schedule.adjacency is "none"')
     if {pb.PATTERN_BELOW_BEFORE_ABOVE, pb.PATTERN_ABOVE_BEFORE_BELOW} <= set(schedule.patterns):
-        raise bad_parameter("schedule.patterns", 'cannot have both "below_before_above" and "above_before_below"')
+        raise bad_parameter(
+            "schedule.patterns", 'cannot have both "below_before_above" and "above_before_below"'
+        )
     if schedule.HasField("stopes_penalty") and not (schedule.min_stopes or schedule.max_stopes):
         raise bad_parameter("schedule.stopes_penalty", "needs schedule.min_stopes or schedule.max_stopes")
     metals = [entry.metal.lower() for entry in schedule.recoveries]
@@ -114,6 +197,8 @@ def _refuse_rules_that_cannot_apply(schedule: pb.ScheduleParameters) -> None:
         if not rule.stopes and not rule.HasField("level"):
             raise bad_parameter(key, "needs stopes or level")
         if rule.period and (rule.earliest or rule.latest or rule.optional):
-            raise bad_parameter(f"{key}.period", "pins its stopes, so earliest, latest and optional cannot apply")
+            raise bad_parameter(
+                f"{key}.period", "pins its stopes, so earliest, latest and optional cannot apply"
+            )
         if rule.latest and rule.earliest > rule.latest:
             raise bad_parameter(f"{key}.earliest", f"({rule.earliest}) is after latest ({rule.latest})")

@@ -55,9 +55,11 @@ class _LayoutMethodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_LayoutMe
     """LOT: a stope may stand anywhere."""
     LAYOUT_METHOD_LEVELS: _LayoutMethod.ValueType  # 2
     """LOL: stopes stand on floors that are at least one stope height apart."""
+    LAYOUT_METHOD_SLICES: _LayoutMethod.ValueType  # 3
+    """Stopes stand on levels, and their walls follow the vein."""
 
 class LayoutMethod(_LayoutMethod, metaclass=_LayoutMethodEnumTypeWrapper):
-    """Whether stopes must share floors."""
+    """The shape of the stopes, and whether they must share floors."""
 
 LAYOUT_METHOD_UNSPECIFIED: LayoutMethod.ValueType  # 0
 """Unset."""
@@ -65,6 +67,8 @@ LAYOUT_METHOD_TOTAL: LayoutMethod.ValueType  # 1
 """LOT: a stope may stand anywhere."""
 LAYOUT_METHOD_LEVELS: LayoutMethod.ValueType  # 2
 """LOL: stopes stand on floors that are at least one stope height apart."""
+LAYOUT_METHOD_SLICES: LayoutMethod.ValueType  # 3
+"""Stopes stand on levels, and their walls follow the vein."""
 Global___LayoutMethod: _TypeAlias = LayoutMethod  # noqa: Y015
 
 class _GradeSource:
@@ -300,6 +304,8 @@ class Economics(_message.Message):
     MILLING_FIELD_NUMBER: _builtins.int
     METALS_FIELD_NUMBER: _builtins.int
     VALUE_COLUMN_FIELD_NUMBER: _builtins.int
+    ROCK_COLUMN_FIELD_NUMBER: _builtins.int
+    ROCK_TYPES_FIELD_NUMBER: _builtins.int
     mining_cost: _builtins.float
     """Per tonne mined. With `value_column`, it prices only the rock that the file leaves out."""
     processing_cost: _builtins.float
@@ -308,9 +314,15 @@ class Economics(_message.Message):
     """Which tonnes go to the mill."""
     value_column: _builtins.str
     """The column that holds each block's value, already worked out."""
+    rock_column: _builtins.str
+    """The column, of text or of numbers, that names each block's rock type."""
     @_builtins.property
     def metals(self) -> _containers.RepeatedCompositeFieldContainer[Global___Metal]:
         """The metals sold."""
+
+    @_builtins.property
+    def rock_types(self) -> _containers.RepeatedCompositeFieldContainer[Global___RockType]:
+        """Rock types with their own costs or recoveries. All other rock has the usual ones."""
 
     def __init__(
         self,
@@ -320,10 +332,12 @@ class Economics(_message.Message):
         milling: Global___Milling.ValueType | None = ...,
         metals: _abc.Iterable[Global___Metal] | None = ...,
         value_column: _builtins.str | None = ...,
+        rock_column: _builtins.str | None = ...,
+        rock_types: _abc.Iterable[Global___RockType] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_milling", b"_milling", "_mining_cost", b"_mining_cost", "_processing_cost", b"_processing_cost", "_value_column", b"_value_column", "milling", b"milling", "mining_cost", b"mining_cost", "processing_cost", b"processing_cost", "value_column", b"value_column"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_milling", b"_milling", "_mining_cost", b"_mining_cost", "_processing_cost", b"_processing_cost", "_rock_column", b"_rock_column", "_value_column", b"_value_column", "milling", b"milling", "mining_cost", b"mining_cost", "processing_cost", b"processing_cost", "rock_column", b"rock_column", "value_column", b"value_column"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_milling", b"_milling", "_mining_cost", b"_mining_cost", "_processing_cost", b"_processing_cost", "_value_column", b"_value_column", "metals", b"metals", "milling", b"milling", "mining_cost", b"mining_cost", "processing_cost", b"processing_cost", "value_column", b"value_column"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_milling", b"_milling", "_mining_cost", b"_mining_cost", "_processing_cost", b"_processing_cost", "_rock_column", b"_rock_column", "_value_column", b"_value_column", "metals", b"metals", "milling", b"milling", "mining_cost", b"mining_cost", "processing_cost", b"processing_cost", "rock_column", b"rock_column", "rock_types", b"rock_types", "value_column", b"value_column"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__milling: _TypeAlias = _typing.Literal["milling"]  # noqa: Y015
     _WhichOneofArgType__milling: _TypeAlias = _typing.Literal["_milling", b"_milling"]  # noqa: Y015
@@ -331,6 +345,8 @@ class Economics(_message.Message):
     _WhichOneofArgType__mining_cost: _TypeAlias = _typing.Literal["_mining_cost", b"_mining_cost"]  # noqa: Y015
     _WhichOneofReturnType__processing_cost: _TypeAlias = _typing.Literal["processing_cost"]  # noqa: Y015
     _WhichOneofArgType__processing_cost: _TypeAlias = _typing.Literal["_processing_cost", b"_processing_cost"]  # noqa: Y015
+    _WhichOneofReturnType__rock_column: _TypeAlias = _typing.Literal["rock_column"]  # noqa: Y015
+    _WhichOneofArgType__rock_column: _TypeAlias = _typing.Literal["_rock_column", b"_rock_column"]  # noqa: Y015
     _WhichOneofReturnType__value_column: _TypeAlias = _typing.Literal["value_column"]  # noqa: Y015
     _WhichOneofArgType__value_column: _TypeAlias = _typing.Literal["_value_column", b"_value_column"]  # noqa: Y015
     @_typing.overload
@@ -340,9 +356,74 @@ class Economics(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__processing_cost) -> _WhichOneofReturnType__processing_cost | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rock_column) -> _WhichOneofReturnType__rock_column | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__value_column) -> _WhichOneofReturnType__value_column | None: ...
 
 Global___Economics: _TypeAlias = Economics  # noqa: Y015
+
+@_typing.final
+class RockType(_message.Message):
+    """The costs and recoveries of one rock type. What is unset is as for other rock."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class RecoveriesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    NAME_FIELD_NUMBER: _builtins.int
+    MINING_COST_FIELD_NUMBER: _builtins.int
+    PROCESSING_COST_FIELD_NUMBER: _builtins.int
+    RECOVERIES_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """As `rock_column` spells it. It must occur there."""
+    mining_cost: _builtins.float
+    """Per tonne mined."""
+    processing_cost: _builtins.float
+    """Per tonne milled."""
+    @_builtins.property
+    def recoveries(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """By metal name, as a fraction."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        mining_cost: _builtins.float | None = ...,
+        processing_cost: _builtins.float | None = ...,
+        recoveries: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_mining_cost", b"_mining_cost", "_processing_cost", b"_processing_cost", "mining_cost", b"mining_cost", "processing_cost", b"processing_cost"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_mining_cost", b"_mining_cost", "_processing_cost", b"_processing_cost", "mining_cost", b"mining_cost", "name", b"name", "processing_cost", b"processing_cost", "recoveries", b"recoveries"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__mining_cost: _TypeAlias = _typing.Literal["mining_cost"]  # noqa: Y015
+    _WhichOneofArgType__mining_cost: _TypeAlias = _typing.Literal["_mining_cost", b"_mining_cost"]  # noqa: Y015
+    _WhichOneofReturnType__processing_cost: _TypeAlias = _typing.Literal["processing_cost"]  # noqa: Y015
+    _WhichOneofArgType__processing_cost: _TypeAlias = _typing.Literal["_processing_cost", b"_processing_cost"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mining_cost) -> _WhichOneofReturnType__mining_cost | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__processing_cost) -> _WhichOneofReturnType__processing_cost | None: ...
+
+Global___RockType: _TypeAlias = RockType  # noqa: Y015
 
 @_typing.final
 class Metal(_message.Message):
@@ -417,26 +498,109 @@ Global___Metal: _TypeAlias = Metal  # noqa: Y015
 
 @_typing.final
 class LayoutParameters(_message.Message):
-    """How stopes are chosen: the study file's `[layout]` table."""
+    """How stopes are chosen: the study file's `[layout]` table. Lengths are metres along the model's own axes.
+    A stope "as mined" is the designed shape with its overbreak.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class MinGradesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
 
     METHOD_FIELD_NUMBER: _builtins.int
     STOPE_SIZE_FIELD_NUMBER: _builtins.int
     GRADES_FIELD_NUMBER: _builtins.int
     RISK_WEIGHT_FIELD_NUMBER: _builtins.int
     RISK_TAIL_FIELD_NUMBER: _builtins.int
+    STOPE_SIZES_FIELD_NUMBER: _builtins.int
+    STEP_FIELD_NUMBER: _builtins.int
+    PILLARS_FIELD_NUMBER: _builtins.int
+    SLICES_FIELD_NUMBER: _builtins.int
+    SILL_PILLAR_FIELD_NUMBER: _builtins.int
+    FLOORS_FIELD_NUMBER: _builtins.int
+    EXCLUSIONS_FIELD_NUMBER: _builtins.int
+    STOPE_COST_FIELD_NUMBER: _builtins.int
+    LEVEL_COST_FIELD_NUMBER: _builtins.int
+    MIN_GRADES_FIELD_NUMBER: _builtins.int
+    MIN_VALUE_PER_TONNE_FIELD_NUMBER: _builtins.int
+    OVERBREAK_FIELD_NUMBER: _builtins.int
+    MINING_RECOVERY_FIELD_NUMBER: _builtins.int
     method: Global___LayoutMethod.ValueType
-    """Whether stopes must share floors."""
+    """The shape of the stopes, and whether they must share floors."""
     grades: Global___GradeSource.ValueType
     """Which grades the stopes are chosen on, where a metal has realisations. Unset: `realisations`."""
     risk_weight: _builtins.float
     """Maximises (1 - risk_weight) x the expected value + risk_weight x CVaR. Needs realisations. Unset: 0."""
     risk_tail: _builtins.float
     """CVaR is the mean value over this worst share of the realisations. Unset: 0.1."""
+    sill_pillar: _builtins.float
+    """The least rock left between a level's highest roof and the next floor; in LOT, between a stope and any
+    above it.
+    """
+    stope_cost: _builtins.float
+    """Paid for each stope, and taken off its value."""
+    level_cost: _builtins.float
+    """Paid for each level that has a stope, and taken off the layout's value. Refused for LOT, which has no levels."""
+    min_value_per_tonne: _builtins.float
+    """The least value of a stope, after `stope_cost`, for each tonne mined."""
+    mining_recovery: _builtins.float
+    """The share of a stope, overbreak included, that is hauled. The rest neither earns nor costs."""
     @_builtins.property
     def stope_size(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """Metres along the model's x, y, z; each a whole number of cells."""
+        """Metres along the model's x, y, z; each a multiple of the block size, or of `step`. Boxes only."""
+
+    @_builtins.property
+    def stope_sizes(self) -> _containers.RepeatedCompositeFieldContainer[Global___StopeSize]:
+        """Instead of `stope_size`: the sizes that a stope may have. Boxes only."""
+
+    @_builtins.property
+    def step(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Along x, y, z: stopes start at multiples of this from the grid's lowest corner. Across strike, slices
+        follow their `wall_step` instead. Unset: the block size.
+        """
+
+    @_builtins.property
+    def pillars(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Along x, y: the least rock left between two stopes, as mined, that stand side by side. Boxes only."""
+
+    @_builtins.property
+    def slices(self) -> Global___Slices:
+        """The shapes of `method = "slices"`."""
+
+    @_builtins.property
+    def floors(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The elevations of existing levels, the only ones at which a stope may stand. They need not be multiples
+        of anything, and those that do not pay stay unused. Unset: any step.
+        """
+
+    @_builtins.property
+    def exclusions(self) -> _containers.RepeatedCompositeFieldContainer[Global___Exclusion]:
+        """Zones that no stope, as mined, may enter."""
+
+    @_builtins.property
+    def min_grades(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """By metal name: the least mean grade of a stope as mined, in the metal's grade unit."""
+
+    @_builtins.property
+    def overbreak(self) -> Global___Overbreak:
+        """Rock that falls from the walls."""
 
     def __init__(
         self,
@@ -446,29 +610,302 @@ class LayoutParameters(_message.Message):
         grades: Global___GradeSource.ValueType | None = ...,
         risk_weight: _builtins.float | None = ...,
         risk_tail: _builtins.float | None = ...,
+        stope_sizes: _abc.Iterable[Global___StopeSize] | None = ...,
+        step: _abc.Iterable[_builtins.float] | None = ...,
+        pillars: _abc.Iterable[_builtins.float] | None = ...,
+        slices: Global___Slices | None = ...,
+        sill_pillar: _builtins.float | None = ...,
+        floors: _abc.Iterable[_builtins.float] | None = ...,
+        exclusions: _abc.Iterable[Global___Exclusion] | None = ...,
+        stope_cost: _builtins.float | None = ...,
+        level_cost: _builtins.float | None = ...,
+        min_grades: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        min_value_per_tonne: _builtins.float | None = ...,
+        overbreak: Global___Overbreak | None = ...,
+        mining_recovery: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_grades", b"_grades", "_method", b"_method", "_risk_tail", b"_risk_tail", "_risk_weight", b"_risk_weight", "grades", b"grades", "method", b"method", "risk_tail", b"risk_tail", "risk_weight", b"risk_weight"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_grades", b"_grades", "_level_cost", b"_level_cost", "_method", b"_method", "_min_value_per_tonne", b"_min_value_per_tonne", "_mining_recovery", b"_mining_recovery", "_risk_tail", b"_risk_tail", "_risk_weight", b"_risk_weight", "_sill_pillar", b"_sill_pillar", "_stope_cost", b"_stope_cost", "grades", b"grades", "level_cost", b"level_cost", "method", b"method", "min_value_per_tonne", b"min_value_per_tonne", "mining_recovery", b"mining_recovery", "overbreak", b"overbreak", "risk_tail", b"risk_tail", "risk_weight", b"risk_weight", "sill_pillar", b"sill_pillar", "slices", b"slices", "stope_cost", b"stope_cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_grades", b"_grades", "_method", b"_method", "_risk_tail", b"_risk_tail", "_risk_weight", b"_risk_weight", "grades", b"grades", "method", b"method", "risk_tail", b"risk_tail", "risk_weight", b"risk_weight", "stope_size", b"stope_size"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_grades", b"_grades", "_level_cost", b"_level_cost", "_method", b"_method", "_min_value_per_tonne", b"_min_value_per_tonne", "_mining_recovery", b"_mining_recovery", "_risk_tail", b"_risk_tail", "_risk_weight", b"_risk_weight", "_sill_pillar", b"_sill_pillar", "_stope_cost", b"_stope_cost", "exclusions", b"exclusions", "floors", b"floors", "grades", b"grades", "level_cost", b"level_cost", "method", b"method", "min_grades", b"min_grades", "min_value_per_tonne", b"min_value_per_tonne", "mining_recovery", b"mining_recovery", "overbreak", b"overbreak", "pillars", b"pillars", "risk_tail", b"risk_tail", "risk_weight", b"risk_weight", "sill_pillar", b"sill_pillar", "slices", b"slices", "step", b"step", "stope_cost", b"stope_cost", "stope_size", b"stope_size", "stope_sizes", b"stope_sizes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__grades: _TypeAlias = _typing.Literal["grades"]  # noqa: Y015
     _WhichOneofArgType__grades: _TypeAlias = _typing.Literal["_grades", b"_grades"]  # noqa: Y015
+    _WhichOneofReturnType__level_cost: _TypeAlias = _typing.Literal["level_cost"]  # noqa: Y015
+    _WhichOneofArgType__level_cost: _TypeAlias = _typing.Literal["_level_cost", b"_level_cost"]  # noqa: Y015
     _WhichOneofReturnType__method: _TypeAlias = _typing.Literal["method"]  # noqa: Y015
     _WhichOneofArgType__method: _TypeAlias = _typing.Literal["_method", b"_method"]  # noqa: Y015
+    _WhichOneofReturnType__min_value_per_tonne: _TypeAlias = _typing.Literal["min_value_per_tonne"]  # noqa: Y015
+    _WhichOneofArgType__min_value_per_tonne: _TypeAlias = _typing.Literal["_min_value_per_tonne", b"_min_value_per_tonne"]  # noqa: Y015
+    _WhichOneofReturnType__mining_recovery: _TypeAlias = _typing.Literal["mining_recovery"]  # noqa: Y015
+    _WhichOneofArgType__mining_recovery: _TypeAlias = _typing.Literal["_mining_recovery", b"_mining_recovery"]  # noqa: Y015
     _WhichOneofReturnType__risk_tail: _TypeAlias = _typing.Literal["risk_tail"]  # noqa: Y015
     _WhichOneofArgType__risk_tail: _TypeAlias = _typing.Literal["_risk_tail", b"_risk_tail"]  # noqa: Y015
     _WhichOneofReturnType__risk_weight: _TypeAlias = _typing.Literal["risk_weight"]  # noqa: Y015
     _WhichOneofArgType__risk_weight: _TypeAlias = _typing.Literal["_risk_weight", b"_risk_weight"]  # noqa: Y015
+    _WhichOneofReturnType__sill_pillar: _TypeAlias = _typing.Literal["sill_pillar"]  # noqa: Y015
+    _WhichOneofArgType__sill_pillar: _TypeAlias = _typing.Literal["_sill_pillar", b"_sill_pillar"]  # noqa: Y015
+    _WhichOneofReturnType__stope_cost: _TypeAlias = _typing.Literal["stope_cost"]  # noqa: Y015
+    _WhichOneofArgType__stope_cost: _TypeAlias = _typing.Literal["_stope_cost", b"_stope_cost"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__grades) -> _WhichOneofReturnType__grades | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__level_cost) -> _WhichOneofReturnType__level_cost | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__method) -> _WhichOneofReturnType__method | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_value_per_tonne) -> _WhichOneofReturnType__min_value_per_tonne | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mining_recovery) -> _WhichOneofReturnType__mining_recovery | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__risk_tail) -> _WhichOneofReturnType__risk_tail | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__risk_weight) -> _WhichOneofReturnType__risk_weight | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sill_pillar) -> _WhichOneofReturnType__sill_pillar | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__stope_cost) -> _WhichOneofReturnType__stope_cost | None: ...
 
 Global___LayoutParameters: _TypeAlias = LayoutParameters  # noqa: Y015
+
+@_typing.final
+class StopeSize(_message.Message):
+    """One size of box. A study file writes it as a plain list."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    METRES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def metres(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Along the model's x, y, z; each a multiple of the block size, or of `step`."""
+
+    def __init__(
+        self,
+        *,
+        metres: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["metres", b"metres"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StopeSize: _TypeAlias = StopeSize  # noqa: Y015
+
+@_typing.final
+class Slices(_message.Message):
+    """Stopes that follow the vein: prisms along strike, with a level floor and roof and two flat walls that may
+    lean. Stopes side by side across strike share their ends and their height. Widths and pillars are horizontal.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STRIKE_FIELD_NUMBER: _builtins.int
+    HEIGHTS_FIELD_NUMBER: _builtins.int
+    LENGTHS_FIELD_NUMBER: _builtins.int
+    MIN_WIDTH_FIELD_NUMBER: _builtins.int
+    MAX_WIDTH_FIELD_NUMBER: _builtins.int
+    MIN_DIP_FIELD_NUMBER: _builtins.int
+    WALL_STEP_FIELD_NUMBER: _builtins.int
+    RIB_PILLAR_FIELD_NUMBER: _builtins.int
+    WASTE_PILLAR_FIELD_NUMBER: _builtins.int
+    strike: _builtins.str
+    """The model's axis along which the vein runs."""
+    min_width: _builtins.float
+    """At the floor and at the roof, before overbreak."""
+    max_width: _builtins.float
+    """At the floor and at the roof, before overbreak."""
+    min_dip: _builtins.float
+    """Of each wall, in degrees from the horizontal, leaning either way."""
+    wall_step: _builtins.float
+    """Walls meet the floor and the roof at multiples of this from the grid's edge."""
+    rib_pillar: _builtins.float
+    """The least rock left between stopes, as mined, along strike."""
+    waste_pillar: _builtins.float
+    """The least rock left between stopes, as mined, across strike."""
+    @_builtins.property
+    def heights(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The heights that a stope may have; each a multiple of the block size, or of `step`."""
+
+    @_builtins.property
+    def lengths(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The lengths that it may have along strike; each a multiple of the block size, or of `step`."""
+
+    def __init__(
+        self,
+        *,
+        strike: _builtins.str = ...,
+        heights: _abc.Iterable[_builtins.float] | None = ...,
+        lengths: _abc.Iterable[_builtins.float] | None = ...,
+        min_width: _builtins.float | None = ...,
+        max_width: _builtins.float | None = ...,
+        min_dip: _builtins.float | None = ...,
+        wall_step: _builtins.float | None = ...,
+        rib_pillar: _builtins.float | None = ...,
+        waste_pillar: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_width", b"_max_width", "_min_dip", b"_min_dip", "_min_width", b"_min_width", "_rib_pillar", b"_rib_pillar", "_wall_step", b"_wall_step", "_waste_pillar", b"_waste_pillar", "max_width", b"max_width", "min_dip", b"min_dip", "min_width", b"min_width", "rib_pillar", b"rib_pillar", "wall_step", b"wall_step", "waste_pillar", b"waste_pillar"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_width", b"_max_width", "_min_dip", b"_min_dip", "_min_width", b"_min_width", "_rib_pillar", b"_rib_pillar", "_wall_step", b"_wall_step", "_waste_pillar", b"_waste_pillar", "heights", b"heights", "lengths", b"lengths", "max_width", b"max_width", "min_dip", b"min_dip", "min_width", b"min_width", "rib_pillar", b"rib_pillar", "strike", b"strike", "wall_step", b"wall_step", "waste_pillar", b"waste_pillar"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_width: _TypeAlias = _typing.Literal["max_width"]  # noqa: Y015
+    _WhichOneofArgType__max_width: _TypeAlias = _typing.Literal["_max_width", b"_max_width"]  # noqa: Y015
+    _WhichOneofReturnType__min_dip: _TypeAlias = _typing.Literal["min_dip"]  # noqa: Y015
+    _WhichOneofArgType__min_dip: _TypeAlias = _typing.Literal["_min_dip", b"_min_dip"]  # noqa: Y015
+    _WhichOneofReturnType__min_width: _TypeAlias = _typing.Literal["min_width"]  # noqa: Y015
+    _WhichOneofArgType__min_width: _TypeAlias = _typing.Literal["_min_width", b"_min_width"]  # noqa: Y015
+    _WhichOneofReturnType__rib_pillar: _TypeAlias = _typing.Literal["rib_pillar"]  # noqa: Y015
+    _WhichOneofArgType__rib_pillar: _TypeAlias = _typing.Literal["_rib_pillar", b"_rib_pillar"]  # noqa: Y015
+    _WhichOneofReturnType__wall_step: _TypeAlias = _typing.Literal["wall_step"]  # noqa: Y015
+    _WhichOneofArgType__wall_step: _TypeAlias = _typing.Literal["_wall_step", b"_wall_step"]  # noqa: Y015
+    _WhichOneofReturnType__waste_pillar: _TypeAlias = _typing.Literal["waste_pillar"]  # noqa: Y015
+    _WhichOneofArgType__waste_pillar: _TypeAlias = _typing.Literal["_waste_pillar", b"_waste_pillar"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_width) -> _WhichOneofReturnType__max_width | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_dip) -> _WhichOneofReturnType__min_dip | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_width) -> _WhichOneofReturnType__min_width | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__rib_pillar) -> _WhichOneofReturnType__rib_pillar | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__wall_step) -> _WhichOneofReturnType__wall_step | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__waste_pillar) -> _WhichOneofReturnType__waste_pillar | None: ...
+
+Global___Slices: _TypeAlias = Slices  # noqa: Y015
+
+@_typing.final
+class Exclusion(_message.Message):
+    """A zone that no stope may enter: either a box, or the cells that hold any flagged rock. A side of the box
+    that is unset is open.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    X_MIN_FIELD_NUMBER: _builtins.int
+    X_MAX_FIELD_NUMBER: _builtins.int
+    Y_MIN_FIELD_NUMBER: _builtins.int
+    Y_MAX_FIELD_NUMBER: _builtins.int
+    Z_MIN_FIELD_NUMBER: _builtins.int
+    Z_MAX_FIELD_NUMBER: _builtins.int
+    COLUMN_FIELD_NUMBER: _builtins.int
+    VALUES_FIELD_NUMBER: _builtins.int
+    x_min: _builtins.float
+    """The box's lower bound along x."""
+    x_max: _builtins.float
+    """Its upper bound along x."""
+    y_min: _builtins.float
+    """Its lower bound along y."""
+    y_max: _builtins.float
+    """Its upper bound along y."""
+    z_min: _builtins.float
+    """Its lower bound along z."""
+    z_max: _builtins.float
+    """Its upper bound along z."""
+    column: _builtins.str
+    """The column that flags blocks."""
+    @_builtins.property
+    def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The entries of `column` that are excluded. Unset: any number but 0, `yes` or `true`."""
+
+    def __init__(
+        self,
+        *,
+        x_min: _builtins.float | None = ...,
+        x_max: _builtins.float | None = ...,
+        y_min: _builtins.float | None = ...,
+        y_max: _builtins.float | None = ...,
+        z_min: _builtins.float | None = ...,
+        z_max: _builtins.float | None = ...,
+        column: _builtins.str | None = ...,
+        values: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_column", b"_column", "_x_max", b"_x_max", "_x_min", b"_x_min", "_y_max", b"_y_max", "_y_min", b"_y_min", "_z_max", b"_z_max", "_z_min", b"_z_min", "column", b"column", "x_max", b"x_max", "x_min", b"x_min", "y_max", b"y_max", "y_min", b"y_min", "z_max", b"z_max", "z_min", b"z_min"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_column", b"_column", "_x_max", b"_x_max", "_x_min", b"_x_min", "_y_max", b"_y_max", "_y_min", b"_y_min", "_z_max", b"_z_max", "_z_min", b"_z_min", "column", b"column", "values", b"values", "x_max", b"x_max", "x_min", b"x_min", "y_max", b"y_max", "y_min", b"y_min", "z_max", b"z_max", "z_min", b"z_min"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__column: _TypeAlias = _typing.Literal["column"]  # noqa: Y015
+    _WhichOneofArgType__column: _TypeAlias = _typing.Literal["_column", b"_column"]  # noqa: Y015
+    _WhichOneofReturnType__x_max: _TypeAlias = _typing.Literal["x_max"]  # noqa: Y015
+    _WhichOneofArgType__x_max: _TypeAlias = _typing.Literal["_x_max", b"_x_max"]  # noqa: Y015
+    _WhichOneofReturnType__x_min: _TypeAlias = _typing.Literal["x_min"]  # noqa: Y015
+    _WhichOneofArgType__x_min: _TypeAlias = _typing.Literal["_x_min", b"_x_min"]  # noqa: Y015
+    _WhichOneofReturnType__y_max: _TypeAlias = _typing.Literal["y_max"]  # noqa: Y015
+    _WhichOneofArgType__y_max: _TypeAlias = _typing.Literal["_y_max", b"_y_max"]  # noqa: Y015
+    _WhichOneofReturnType__y_min: _TypeAlias = _typing.Literal["y_min"]  # noqa: Y015
+    _WhichOneofArgType__y_min: _TypeAlias = _typing.Literal["_y_min", b"_y_min"]  # noqa: Y015
+    _WhichOneofReturnType__z_max: _TypeAlias = _typing.Literal["z_max"]  # noqa: Y015
+    _WhichOneofArgType__z_max: _TypeAlias = _typing.Literal["_z_max", b"_z_max"]  # noqa: Y015
+    _WhichOneofReturnType__z_min: _TypeAlias = _typing.Literal["z_min"]  # noqa: Y015
+    _WhichOneofArgType__z_min: _TypeAlias = _typing.Literal["_z_min", b"_z_min"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__column) -> _WhichOneofReturnType__column | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__x_max) -> _WhichOneofReturnType__x_max | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__x_min) -> _WhichOneofReturnType__x_min | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__y_max) -> _WhichOneofReturnType__y_max | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__y_min) -> _WhichOneofReturnType__y_min | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__z_max) -> _WhichOneofReturnType__z_max | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__z_min) -> _WhichOneofReturnType__z_min | None: ...
+
+Global___Exclusion: _TypeAlias = Exclusion  # noqa: Y015
+
+@_typing.final
+class Overbreak(_message.Message):
+    """Horizontal metres of rock that fall from each wall, at the grade that the model gives there. Stopes stand far
+    enough apart that no rock falls into two, and their overbreak stays inside the grid. Of a vein that dips
+    towards +y, `y_max` is the hanging wall and `y_min` the footwall.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    X_MIN_FIELD_NUMBER: _builtins.int
+    X_MAX_FIELD_NUMBER: _builtins.int
+    Y_MIN_FIELD_NUMBER: _builtins.int
+    Y_MAX_FIELD_NUMBER: _builtins.int
+    x_min: _builtins.float
+    """From the wall on the low side of x."""
+    x_max: _builtins.float
+    """From the wall on the high side of x."""
+    y_min: _builtins.float
+    """From the wall on the low side of y."""
+    y_max: _builtins.float
+    """From the wall on the high side of y."""
+    def __init__(
+        self,
+        *,
+        x_min: _builtins.float | None = ...,
+        x_max: _builtins.float | None = ...,
+        y_min: _builtins.float | None = ...,
+        y_max: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_x_max", b"_x_max", "_x_min", b"_x_min", "_y_max", b"_y_max", "_y_min", b"_y_min", "x_max", b"x_max", "x_min", b"x_min", "y_max", b"y_max", "y_min", b"y_min"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_x_max", b"_x_max", "_x_min", b"_x_min", "_y_max", b"_y_max", "_y_min", b"_y_min", "x_max", b"x_max", "x_min", b"x_min", "y_max", b"y_max", "y_min", b"y_min"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__x_max: _TypeAlias = _typing.Literal["x_max"]  # noqa: Y015
+    _WhichOneofArgType__x_max: _TypeAlias = _typing.Literal["_x_max", b"_x_max"]  # noqa: Y015
+    _WhichOneofReturnType__x_min: _TypeAlias = _typing.Literal["x_min"]  # noqa: Y015
+    _WhichOneofArgType__x_min: _TypeAlias = _typing.Literal["_x_min", b"_x_min"]  # noqa: Y015
+    _WhichOneofReturnType__y_max: _TypeAlias = _typing.Literal["y_max"]  # noqa: Y015
+    _WhichOneofArgType__y_max: _TypeAlias = _typing.Literal["_y_max", b"_y_max"]  # noqa: Y015
+    _WhichOneofReturnType__y_min: _TypeAlias = _typing.Literal["y_min"]  # noqa: Y015
+    _WhichOneofArgType__y_min: _TypeAlias = _typing.Literal["_y_min", b"_y_min"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__x_max) -> _WhichOneofReturnType__x_max | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__x_min) -> _WhichOneofReturnType__x_min | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__y_max) -> _WhichOneofReturnType__y_max | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__y_min) -> _WhichOneofReturnType__y_min | None: ...
+
+Global___Overbreak: _TypeAlias = Overbreak  # noqa: Y015
 
 @_typing.final
 class ScheduleParameters(_message.Message):

@@ -55,7 +55,9 @@ Global___Status: _TypeAlias = Status  # noqa: Y015
 
 @_typing.final
 class Stope(_message.Message):
-    """One stope. Bounds are metres along the model's own axes; tonnes and grades are those of the whole stope."""
+    """One stope. Bounds are metres along the model's own axes, and hold the designed shape, without overbreak.
+    Tonnes, grades and value are those of all that is hauled from it.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -99,6 +101,46 @@ class Stope(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class PlannedGradesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class RecoveriesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     STOPE_ID_FIELD_NUMBER: _builtins.int
     LEVEL_FIELD_NUMBER: _builtins.int
     X_MIN_FIELD_NUMBER: _builtins.int
@@ -114,6 +156,14 @@ class Stope(_message.Message):
     MILLED_TONNES_FIELD_NUMBER: _builtins.int
     ABSENT_SHARE_FIELD_NUMBER: _builtins.int
     REVENUES_FIELD_NUMBER: _builtins.int
+    FLOOR_MIN_FIELD_NUMBER: _builtins.int
+    FLOOR_MAX_FIELD_NUMBER: _builtins.int
+    ROOF_MIN_FIELD_NUMBER: _builtins.int
+    ROOF_MAX_FIELD_NUMBER: _builtins.int
+    STRIKE_FIELD_NUMBER: _builtins.int
+    PLANNED_TONNES_FIELD_NUMBER: _builtins.int
+    PLANNED_GRADES_FIELD_NUMBER: _builtins.int
+    RECOVERIES_FIELD_NUMBER: _builtins.int
     LOSS_CHANCE_FIELD_NUMBER: _builtins.int
     REALISATIONS_FIELD_NUMBER: _builtins.int
     stope_id: _builtins.str
@@ -135,15 +185,29 @@ class Stope(_message.Message):
     z_max: _builtins.float
     """The roof."""
     tonnes: _builtins.float
-    """Tonnes mined."""
+    """Tonnes hauled to the mill or the dump: with overbreak, and after mining recovery."""
     value: _builtins.float
-    """Undiscounted."""
+    """Undiscounted, and after `layout.stope_cost`."""
     period: _builtins.int
     """From 1. Unset for a stope that is not scheduled. In a stope list, only `keep_periods` reads it."""
     milled_tonnes: _builtins.float
     """Tonnes sent to the mill. Unset where it is not known."""
     absent_share: _builtins.float
     """The share of its volume that the block model did not describe. Unset where it is not known."""
+    floor_min: _builtins.float
+    """Where the wall on the low side meets the floor, across strike. The four wall positions and `strike` are
+    all set, or none is and the stope fills its bounds.
+    """
+    floor_max: _builtins.float
+    """Where the wall on the high side meets the floor."""
+    roof_min: _builtins.float
+    """Where the wall on the low side meets the roof."""
+    roof_max: _builtins.float
+    """Where the wall on the high side meets the roof."""
+    strike: _builtins.str
+    """"x" or "y": the axis along which the walls run. Their positions lie along the other one."""
+    planned_tonnes: _builtins.float
+    """Tonnes inside the designed shape. Set where overbreak or mining recovery makes them differ from `tonnes`."""
     loss_chance: _builtins.float
     """The share of the realisations in which it loses money. Unset without realisations."""
     @_builtins.property
@@ -153,6 +217,16 @@ class Stope(_message.Message):
     @_builtins.property
     def revenues(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """By metal name: the part of `value` that the metal earns. Empty for a stope list or a value column."""
+
+    @_builtins.property
+    def planned_grades(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Their mean grade by metal name. Set with `planned_tonnes`."""
+
+    @_builtins.property
+    def recoveries(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """By metal name: the mill's recovery, averaged over the stope's metal. Only for metals whose recovery
+        differs by rock type.
+        """
 
     @_builtins.property
     def realisations(self) -> Global___Realisations:
@@ -176,15 +250,27 @@ class Stope(_message.Message):
         milled_tonnes: _builtins.float | None = ...,
         absent_share: _builtins.float | None = ...,
         revenues: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        floor_min: _builtins.float | None = ...,
+        floor_max: _builtins.float | None = ...,
+        roof_min: _builtins.float | None = ...,
+        roof_max: _builtins.float | None = ...,
+        strike: _builtins.str | None = ...,
+        planned_tonnes: _builtins.float | None = ...,
+        planned_grades: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        recoveries: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         loss_chance: _builtins.float | None = ...,
         realisations: Global___Realisations | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_absent_share", b"_absent_share", "_level", b"_level", "_loss_chance", b"_loss_chance", "_milled_tonnes", b"_milled_tonnes", "_period", b"_period", "absent_share", b"absent_share", "level", b"level", "loss_chance", b"loss_chance", "milled_tonnes", b"milled_tonnes", "period", b"period", "realisations", b"realisations"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_absent_share", b"_absent_share", "_floor_max", b"_floor_max", "_floor_min", b"_floor_min", "_level", b"_level", "_loss_chance", b"_loss_chance", "_milled_tonnes", b"_milled_tonnes", "_period", b"_period", "_planned_tonnes", b"_planned_tonnes", "_roof_max", b"_roof_max", "_roof_min", b"_roof_min", "_strike", b"_strike", "absent_share", b"absent_share", "floor_max", b"floor_max", "floor_min", b"floor_min", "level", b"level", "loss_chance", b"loss_chance", "milled_tonnes", b"milled_tonnes", "period", b"period", "planned_tonnes", b"planned_tonnes", "realisations", b"realisations", "roof_max", b"roof_max", "roof_min", b"roof_min", "strike", b"strike"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absent_share", b"_absent_share", "_level", b"_level", "_loss_chance", b"_loss_chance", "_milled_tonnes", b"_milled_tonnes", "_period", b"_period", "absent_share", b"absent_share", "grades", b"grades", "level", b"level", "loss_chance", b"loss_chance", "milled_tonnes", b"milled_tonnes", "period", b"period", "realisations", b"realisations", "revenues", b"revenues", "stope_id", b"stope_id", "tonnes", b"tonnes", "value", b"value", "x_max", b"x_max", "x_min", b"x_min", "y_max", b"y_max", "y_min", b"y_min", "z_max", b"z_max", "z_min", b"z_min"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absent_share", b"_absent_share", "_floor_max", b"_floor_max", "_floor_min", b"_floor_min", "_level", b"_level", "_loss_chance", b"_loss_chance", "_milled_tonnes", b"_milled_tonnes", "_period", b"_period", "_planned_tonnes", b"_planned_tonnes", "_roof_max", b"_roof_max", "_roof_min", b"_roof_min", "_strike", b"_strike", "absent_share", b"absent_share", "floor_max", b"floor_max", "floor_min", b"floor_min", "grades", b"grades", "level", b"level", "loss_chance", b"loss_chance", "milled_tonnes", b"milled_tonnes", "period", b"period", "planned_grades", b"planned_grades", "planned_tonnes", b"planned_tonnes", "realisations", b"realisations", "recoveries", b"recoveries", "revenues", b"revenues", "roof_max", b"roof_max", "roof_min", b"roof_min", "stope_id", b"stope_id", "strike", b"strike", "tonnes", b"tonnes", "value", b"value", "x_max", b"x_max", "x_min", b"x_min", "y_max", b"y_max", "y_min", b"y_min", "z_max", b"z_max", "z_min", b"z_min"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__absent_share: _TypeAlias = _typing.Literal["absent_share"]  # noqa: Y015
     _WhichOneofArgType__absent_share: _TypeAlias = _typing.Literal["_absent_share", b"_absent_share"]  # noqa: Y015
+    _WhichOneofReturnType__floor_max: _TypeAlias = _typing.Literal["floor_max"]  # noqa: Y015
+    _WhichOneofArgType__floor_max: _TypeAlias = _typing.Literal["_floor_max", b"_floor_max"]  # noqa: Y015
+    _WhichOneofReturnType__floor_min: _TypeAlias = _typing.Literal["floor_min"]  # noqa: Y015
+    _WhichOneofArgType__floor_min: _TypeAlias = _typing.Literal["_floor_min", b"_floor_min"]  # noqa: Y015
     _WhichOneofReturnType__level: _TypeAlias = _typing.Literal["level"]  # noqa: Y015
     _WhichOneofArgType__level: _TypeAlias = _typing.Literal["_level", b"_level"]  # noqa: Y015
     _WhichOneofReturnType__loss_chance: _TypeAlias = _typing.Literal["loss_chance"]  # noqa: Y015
@@ -193,8 +279,20 @@ class Stope(_message.Message):
     _WhichOneofArgType__milled_tonnes: _TypeAlias = _typing.Literal["_milled_tonnes", b"_milled_tonnes"]  # noqa: Y015
     _WhichOneofReturnType__period: _TypeAlias = _typing.Literal["period"]  # noqa: Y015
     _WhichOneofArgType__period: _TypeAlias = _typing.Literal["_period", b"_period"]  # noqa: Y015
+    _WhichOneofReturnType__planned_tonnes: _TypeAlias = _typing.Literal["planned_tonnes"]  # noqa: Y015
+    _WhichOneofArgType__planned_tonnes: _TypeAlias = _typing.Literal["_planned_tonnes", b"_planned_tonnes"]  # noqa: Y015
+    _WhichOneofReturnType__roof_max: _TypeAlias = _typing.Literal["roof_max"]  # noqa: Y015
+    _WhichOneofArgType__roof_max: _TypeAlias = _typing.Literal["_roof_max", b"_roof_max"]  # noqa: Y015
+    _WhichOneofReturnType__roof_min: _TypeAlias = _typing.Literal["roof_min"]  # noqa: Y015
+    _WhichOneofArgType__roof_min: _TypeAlias = _typing.Literal["_roof_min", b"_roof_min"]  # noqa: Y015
+    _WhichOneofReturnType__strike: _TypeAlias = _typing.Literal["strike"]  # noqa: Y015
+    _WhichOneofArgType__strike: _TypeAlias = _typing.Literal["_strike", b"_strike"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__absent_share) -> _WhichOneofReturnType__absent_share | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__floor_max) -> _WhichOneofReturnType__floor_max | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__floor_min) -> _WhichOneofReturnType__floor_min | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__level) -> _WhichOneofReturnType__level | None: ...
     @_typing.overload
@@ -203,6 +301,14 @@ class Stope(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__milled_tonnes) -> _WhichOneofReturnType__milled_tonnes | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__period) -> _WhichOneofReturnType__period | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__planned_tonnes) -> _WhichOneofReturnType__planned_tonnes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__roof_max) -> _WhichOneofReturnType__roof_max | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__roof_min) -> _WhichOneofReturnType__roof_min | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__strike) -> _WhichOneofReturnType__strike | None: ...
 
 Global___Stope: _TypeAlias = Stope  # noqa: Y015
 
@@ -743,13 +849,16 @@ class LayoutResult(_message.Message):
     ECONOMICS_FIELD_NUMBER: _builtins.int
     PARAMETERS_FIELD_NUMBER: _builtins.int
     SOLVER_FIELD_NUMBER: _builtins.int
+    FAMILY_FIELD_NUMBER: _builtins.int
+    LEVEL_COSTS_FIELD_NUMBER: _builtins.int
+    PLANNED_TONNES_FIELD_NUMBER: _builtins.int
     RISK_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     """`optimal` or `feasible`: to mine nothing is always a plan."""
     value: _builtins.float
-    """The undiscounted value of the stopes."""
+    """The undiscounted value of the stopes, less `level_costs`."""
     bound: _builtins.float
-    """No layout by this method is worth more."""
+    """No layout of the `family` is worth more."""
     gap: _builtins.float
     """(bound - value) / |value|. 0 when they are equal; unset when the value is 0 and the bound is not."""
     stopes: _builtins.int
@@ -765,11 +874,17 @@ class LayoutResult(_message.Message):
     levels: _builtins.int
     """How many distinct floors."""
     candidates: _builtins.int
-    """Stope positions of positive value."""
+    """Boxes that pay and keep the rules; for slices, the stretches of a level that were searched for walls."""
+    family: _builtins.str
+    """In words, the layouts over which `bound` holds."""
+    level_costs: _builtins.float
+    """`layout.level_cost` times `levels`."""
+    planned_tonnes: _builtins.float
+    """The stopes' planned tonnes. Set where overbreak or mining recovery makes them differ from `tonnes`."""
     @_builtins.property
     def cutoff_grades(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """By metal name: the grade at which that metal alone pays for mining and processing. A metal that earns
-        nothing has none.
+        nothing has none. Rock types with their own costs or recoveries are left out of it.
         """
 
     @_builtins.property
@@ -813,15 +928,23 @@ class LayoutResult(_message.Message):
         economics: _parameters_pb2.Economics | None = ...,
         parameters: _parameters_pb2.LayoutParameters | None = ...,
         solver: _parameters_pb2.SolverOptions | None = ...,
+        family: _builtins.str = ...,
+        level_costs: _builtins.float = ...,
+        planned_tonnes: _builtins.float | None = ...,
         risk: Global___LayoutRisk | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "economics", b"economics", "gap", b"gap", "parameters", b"parameters", "risk", b"risk", "solver", b"solver"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_planned_tonnes", b"_planned_tonnes", "economics", b"economics", "gap", b"gap", "parameters", b"parameters", "planned_tonnes", b"planned_tonnes", "risk", b"risk", "solver", b"solver"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "backend", b"backend", "backend_reason", b"backend_reason", "bound", b"bound", "candidates", b"candidates", "cutoff_grades", b"cutoff_grades", "economics", b"economics", "gap", b"gap", "levels", b"levels", "notices", b"notices", "parameters", b"parameters", "risk", b"risk", "seconds", b"seconds", "solver", b"solver", "status", b"status", "stopes", b"stopes", "tonnes", b"tonnes", "value", b"value"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_planned_tonnes", b"_planned_tonnes", "backend", b"backend", "backend_reason", b"backend_reason", "bound", b"bound", "candidates", b"candidates", "cutoff_grades", b"cutoff_grades", "economics", b"economics", "family", b"family", "gap", b"gap", "level_costs", b"level_costs", "levels", b"levels", "notices", b"notices", "parameters", b"parameters", "planned_tonnes", b"planned_tonnes", "risk", b"risk", "seconds", b"seconds", "solver", b"solver", "status", b"status", "stopes", b"stopes", "tonnes", b"tonnes", "value", b"value"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
+    _WhichOneofReturnType__planned_tonnes: _TypeAlias = _typing.Literal["planned_tonnes"]  # noqa: Y015
+    _WhichOneofArgType__planned_tonnes: _TypeAlias = _typing.Literal["_planned_tonnes", b"_planned_tonnes"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__gap) -> _WhichOneofReturnType__gap | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__planned_tonnes) -> _WhichOneofReturnType__planned_tonnes | None: ...
 
 Global___LayoutResult: _TypeAlias = LayoutResult  # noqa: Y015
 
