@@ -41,6 +41,14 @@ def test_run_writes_a_plan_and_an_infeasible_one_replaces_it(stopeplan):
     assert summary("again")["schedule"]["npv"] == pytest.approx(mine.NPV)
 
 
+def test_listed_stopes_are_valued_in_the_model_and_scheduled(stopeplan):
+    stopeplan("run study.toml --out plan --unset schedule")
+    listed = "--unset layout --set layout.stopes=plan/stopes.csv --set economics.metals.price=0.9"
+    assert "valued in the model" in stopeplan(f"run study.toml --out dearer {listed}").out
+    assert summary("dearer")["layout"]["value"] == pytest.approx(sum(mine.stope_values(0.9)))
+    assert summary("dearer")["schedule"]["npv"] > mine.NPV
+
+
 def test_a_deposit_where_nothing_pays_gives_an_empty_plan(stopeplan):
     done = stopeplan("run study.toml --out plan --set economics.metals.ag.price=0.01")
     assert pd.read_csv("plan/stopes.csv").empty

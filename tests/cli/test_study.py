@@ -52,7 +52,7 @@ def test_windows_paths(study, tmp_path, path):
     model.parent.mkdir(parents=True)
     model.touch()
     study.write_text(mine.STUDY.replace('"mine.csv"', path), encoding="utf-8")
-    assert study_of(read_tables(study), tmp_path).source == model
+    assert study_of(read_tables(study), tmp_path).model_file == model
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,11 @@ def test_windows_paths(study, tmp_path, path):
         ("periods = 3", "min_tonnes = 6e5", "is above schedule.max_tonnes"),
         ("periods = 3", 'method = "levels"\nlevel_delay = 1', "schedule.level_delay cannot apply"),
         ("mine.csv", "absent.csv", "absent.csv: there is no such file"),
-        ("[layout]", '[layout]\nstopes = "mine.csv"', "cannot apply to the ready stopes"),
+        ('[model]\npath = "mine.csv"', "", "model.path is required"),
+        (mine.STUDY, 'layout.stopes = "mine.csv"\nmodel.margin = 5', "cannot apply to the ready stopes"),
+        ("[layout]", "[layout]\nmin_grades = { au = 1 }", "min_grades.au is none of economics.metals"),
+        ("stope_size = [40, 40, 120]", "stope_sizes = [[4, 4, 4], [4, 4]]", "layout.stope_sizes[1]"),
+        ("[schedule]", '[schedule]\ngrade_limits = [{ metal = "au", min = 1 }]', "have no grade"),
         ("[layout]", '[export]\nformats = ["dwg"]\n[layout]', "export.formats cannot be 'dwg'"),
         ("[layout]", '[export]\nstart_date = "1/2/2027"\n[layout]', "YYYY-MM-DD"),
         (
@@ -174,3 +178,19 @@ def test_compare_schedules_the_level_layout_and_frees_sol_of_level_rules(study):
     assert cases["SOT"].layout == cases["SOL"].layout == cases["LOL"].layout != cases["LOT"].layout
     assert (cases["SOT"].schedule.method, cases["SOT"].schedule.level_delay) == (pb.SCHEDULE_METHOD_TOTAL, 1)
     assert not cases["SOL"].schedule.HasField("level_delay")
+
+
+def test_compare_gives_slices_and_joint_planning_rows_of_their_own(study, capsys):
+    slices = "{strike='x', heights=120, lengths=40, min_width=5, max_width=40}"
+    texts = ["layout.method=slices", f"layout.slices={slices}", "layout.level_cost=9", "schedule.joint=true"]
+    tables = changed(TABLES, map(setting, texts))
+    cases = {case.label: case.study for case in scenarios.methods(tables, study.parent, [])}
+    for case in cases.values():
+        case.check()
+    assert list(cases) == ["LOT", "LOL", "slices", "SOT", "SOL", "joint"]
+    assert [label for label, case in cases.items() if case.schedule and case.schedule.joint] == ["joint"]
+    assert [label for label, case in cases.items() if case.layout.HasField("slices")] == ["slices"]
+    assert [label for label, case in cases.items() if not case.layout.level_cost] == ["LOT"]
+    assert "not net of layout.level_cost" in capsys.readouterr().err
+    with pytest.raises(InputError, match="beside the slices"):
+        scenarios.methods(changed(tables, [("layout.stope_size", None)]), study.parent, [])

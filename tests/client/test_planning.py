@@ -54,6 +54,14 @@ def test_data_frames_as_a_model_and_as_a_stope_list(connect, server):
         client.get_job(job)
 
 
+def test_listed_stopes_are_valued_in_a_model(server):
+    with Client(server.address) as client:
+        layout = lay_out(client)
+        dearer = mine.ECONOMICS | {"mining_cost": 25}
+        valued = client.value_stopes(client.upload_stopes(layout.stopes), layout.plan.model, dearer)
+    assert valued.value == pytest.approx(mine.VALUE - 3 * mine.STOPE_TONNES)
+
+
 def test_faults_are_typed_and_name_their_place(connect, server):
     client, blocks = connect(server.address), mine.blocks().astype({"x": object})
     blocks.loc[4, "x"] = "oops"

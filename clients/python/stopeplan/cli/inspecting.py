@@ -11,7 +11,7 @@ from stopeplan.api.errors import InputError
 from stopeplan.api.plain import to_plain
 from stopeplan.cli import options
 from stopeplan.cli.overrides import Change, Tables, changed
-from stopeplan.cli.study import check_keys, read_options, source_of
+from stopeplan.cli.study import check_keys, files_of, read_options
 from stopeplan.cli.study_text import read_tables
 from stopeplan.cli.template import study_text
 from stopeplan.cli.terminal import show, show_json, table, tell
@@ -39,7 +39,8 @@ def inspect(file: Path, changes: list[Change], as_json: bool, server: dict[str, 
     """
     if file.suffix.lower() == ".toml":
         tables = changed(read_tables(file), changes)
-        file, has_model = source_of(tables, file.parent)
+        model, stopes = files_of(tables, file.parent)
+        file, has_model = model or stopes or file, model is not None
     else:
         tables, has_model = _model_table(file, changes), True
     facts = _read_model(file, read_options(tables), server) if has_model else _read_stopes(file, server)

@@ -5,6 +5,7 @@ import signal
 from collections.abc import Awaitable, Callable, Coroutine, Hashable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 from google.protobuf.message import Message
@@ -47,18 +48,27 @@ class Planner:
     async def plan(self, study: Study, title: str = "") -> Result:
         """The study's last result: its schedule, or without one its layout."""
         study.check()
-        upload_key = (study.source, study.has_model, _bytes(study.model))
-        source = await self._once(upload_key, partial(self._upload, study))
-        layout = None
-        if isinstance(source, BlockModel):
-            key = (upload_key, *map(_bytes, (study.economics, study.layout, study.solver)))
-            submit = partial(self._client.submit_layout, source, study.economics, study.layout)
+        stopes: StopeList | None = None
+        layout: Result | None = None
+        upload: Callable[[], Coroutine[Any, Any, Any]]
+        if study.stopes_file:
+            upload = partial(self._upload, self._client.upload_stopes, study.stopes_file)
+            stopes = await self._once(study.stopes_file, upload)
+        if study.model_file:
+            upload = partial(
+                self._upload, partial(self._client.upload_model, options=study.model), study.model_file
+            )
+            model: BlockModel = await self._once((study.model_file, _bytes(study.model)), upload)
+            key = (model.name, study.stopes_file, *map(_bytes, (study.economics, study.layout, study.solver)))
+            submit = partial(self._client.submit_layout, model, study.economics, study.layout, stopes=stopes)
             layout = await self._once(key, partial(self._solve, submit, study, f"{title} layout"))
             if study.schedule is None:
                 return layout
-        submit = partial(self._client.submit_schedule, layout.job if layout else source.name, study.schedule)
+        source = layout or stopes
+        assert source and study.schedule
+        submit = partial(self._client.submit_schedule, source, study.schedule)
         try:
-            return await self._solve(submit, study, f"{title} schedule")
+            return await self._solve(submit, study, f"{title} schedule", searches=1 + study.schedule.joint)
         except NotStartedError:
             raise NotStartedError(layout) from None
 
@@ -88,24 +98,25 @@ class Planner:
         outcome: T = await self._shared[key]
         return outcome
 
-    async def _upload(self, study: Study) -> BlockModel | StopeList:
+    async def _upload(self, send: Callable[..., Awaitable[T]], file: Path) -> T:
         async with self._slots:
             if self._stopping.is_set():
                 raise NotStartedError
-            with self._display.upload(study.source.name) as on_sent:
-                if study.has_model:
-                    return await self._client.upload_model(study.source, study.model, on_sent=on_sent)
-                return await self._client.upload_stopes(study.source, on_sent=on_sent)
+            with self._display.upload(file.name) as on_sent:
+                return await send(file, on_sent=on_sent)
 
-    async def _solve(self, submit: Callable[..., Awaitable[Job]], study: Study, title: str) -> Result:
+    async def _solve(
+        self, submit: Callable[..., Awaitable[Job]], study: Study, title: str, searches: int = 1
+    ) -> Result:
         async with self._slots:
             if self._stopping.is_set():
                 raise NotStartedError
             self._has_jobs = True
             job = await submit(solver=study.solver)
             stopper = asyncio.create_task(self._stop_when_asked(job))
+            seconds = searches * resolve(study.solver).time_limit
             try:
-                with self._display.job(title.strip(), job.name, resolve(study.solver).time_limit) as show:
+                with self._display.job(title.strip(), job.name, seconds) as show:
                     return await self._client.result(job, on_progress=show)
             except asyncio.CancelledError:
                 # Nobody waits for it now, and it would hold a shared server's worker.

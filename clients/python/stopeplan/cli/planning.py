@@ -39,8 +39,9 @@ def run(file: Path, out: Path, changes: list[Change], formats: Sequence[str], **
     study = study_of(changed(read_tables(file), changes), file.parent, formats)
     study.check()
     study.check_formats()
-    if (out / "stopes.csv").exists() and (out / "stopes.csv").samefile(study.source):
-        raise InputError(f"the plan would overwrite its own input, {study.source}; choose another --out")
+    for source in study.files:
+        if (out / "stopes.csv").exists() and (out / "stopes.csv").samefile(source):
+            raise InputError(f"the plan would overwrite its own input, {source}; choose another --out")
 
     async def solve(planner: Planner) -> Result:
         try:
@@ -58,7 +59,7 @@ def run(file: Path, out: Path, changes: list[Change], formats: Sequence[str], **
         try:
             show(repr(result))
         finally:  # a closed pipe must not cost the plan
-            await _export(client, result, out, study, [file, study.source])
+            await _export(client, result, out, study, [file, *study.files])
         return status.PLAN if result.has_plan else status.NO_PLAN
 
     return _session(out, solve, deliver, **session)
@@ -68,7 +69,8 @@ def run(file: Path, out: Path, changes: list[Change], formats: Sequence[str], **
 def compare(file: Path, out: Path, changes: list[Change], formats: Sequence[str], **session: Any) -> int:
     """Run LOT, LOL, SOT and SOL side by side.
 
-    Both schedules start from the LOL layout. SOL leaves out the level delay and the limit on active levels.
+    Both schedules start from the LOL layout. SOL leaves out the level delay and the limit on active levels,
+    and LOT the level cost. A study of slices, or a joint one, gets a further row.
     """
     tables = changed(read_tables(file), changes)
     return _side_by_side(scenarios.methods(tables, file.parent, formats), file, out, session)
@@ -116,7 +118,8 @@ def _side_by_side(cases: list[Scenario], file: Path, out: Path, session: dict[st
         try:
             show(outcomes.as_text(cases, found))
         finally:
-            await _export(client, jobs, out, cases[0].study, [file, *(case.study.source for case in cases)])
+            inputs = [file, *(source for case in cases for source in case.study.files)]
+            await _export(client, jobs, out, cases[0].study, inputs)
         return outcomes.exit_status(found)
 
     return _session(out, solve, deliver, **session)

@@ -6,12 +6,12 @@ from itertools import product
 from math import prod
 from pathlib import Path
 
-from stopeplan.api.errors import InputError
-from stopeplan.api.parameters import resolve, spelling
+from stopeplan.api.errors import InputError, bad_parameter
 from stopeplan.cli.overrides import Tables, changed, value_of, variation
 from stopeplan.cli.study import Study, check_keys, study_of
+from stopeplan.cli.terminal import tell
 from stopeplan.v1.export_pb2 import VariedKey
-from stopeplan.v1.parameters_pb2 import LayoutMethod
+from stopeplan.v1.parameters_pb2 import LAYOUT_METHOD_SLICES
 
 MOST_SCENARIOS = 100
 
@@ -33,25 +33,30 @@ def methods(tables: Tables, folder: Path, formats: Sequence[str]) -> list[Scenar
     """LOT and LOL, then SOT and SOL on the LOL layout; of these, the ones that the study has the keys for."""
     written = study_of(tables, folder, formats)
     variants: dict[str, Tables] = {}
-    if written.has_model:
-        own = spelling(LayoutMethod.DESCRIPTOR, resolve(written.layout, "layout").method)
-        shaped, tables = tables, changed(tables, [("layout.method", "levels")])
-        tables["layout"].pop(own, None)
-        variants["LOT"] = _unscheduled(changed(tables, [("layout.method", "total")]))
+    if not written.stopes_file:
+        sliced, layout = tables, written.layout
+        tables = _variant(tables, "layout", "levels", "slices")
+        variants["LOT"] = _unscheduled(_variant(tables, "layout", "total", "level_cost"))
         variants["LOL"] = _unscheduled(tables)
-        if own not in ("total", "levels"):
-            # The study's own method stands beside the boxes, and the size given for those is not its concern.
-            variants[own] = _unscheduled(changed(shaped, []))
-            for key in ("stope_size", "stope_sizes"):
-                variants[own]["layout"].pop(key, None)
+        if layout.method == LAYOUT_METHOD_SLICES:
+            if not layout.stope_size and not layout.stope_sizes:
+                raise bad_parameter(
+                    "layout.stope_size", "is required for the boxes that stand beside the slices"
+                )
+            boxes_only = ("stope_size", "stope_sizes", "pillars")
+            variants["slices"] = _unscheduled(_variant(sliced, "layout", "slices", *boxes_only))
     if written.schedule is not None:
-        variants["SOT"] = changed(tables, [("schedule.method", "total")])
-        variants["SOL"] = changed(tables, [("schedule.method", "levels")])
-        for key in ("level_delay", "max_active_levels"):
-            variants["SOL"]["schedule"].pop(key, None)
+        variants["SOT"] = _variant(tables, "schedule", "total", "joint")
+        variants["SOL"] = _variant(tables, "schedule", "levels", "joint", "level_delay", "max_active_levels")
+        if written.schedule.joint:
+            variants["joint"] = _variant(tables, "schedule", "total")
+    elif written.stopes_file:
+        raise bad_parameter("schedule", "is required with layout.stopes, or there is nothing to compare")
     # Another method may be refused for a key that it cannot follow; it then appears with the reason.
     study_of(variants.get("SOT", tables), folder).check()
     written.check_formats()
+    if "LOT" in variants and written.layout.level_cost:
+        tell("Notice: LOT has no levels, so its value is not net of layout.level_cost, as that of LOL is.")
     return [Scenario(study_of(variant, folder, formats), label) for label, variant in variants.items()]
 
 
@@ -78,6 +83,11 @@ def sweep(tables: Tables, folder: Path, formats: Sequence[str], varied: Sequence
         raise refusals[0]
     scenarios[0].study.check_formats()
     return scenarios
+
+
+def _variant(tables: Tables, table: str, method: str, *left_out: str) -> Tables:
+    kept = {key: value for key, value in tables.get(table, {}).items() if key not in left_out}
+    return tables | {table: kept | {"method": method}}
 
 
 def _unscheduled(tables: Tables) -> Tables:

@@ -31,10 +31,10 @@ _FILE_KEYS = {"model": "path", "layout": "stopes"}
 
 @dataclass(frozen=True)
 class Study:
-    """As written: defaults are left to the server. `source` is the block model, or else the stope list."""
+    """As written: defaults are left to the server. With both files, the stopes are valued in the model."""
 
-    source: Path
-    has_model: bool
+    model_file: Path | None
+    stopes_file: Path | None
     model: ReadOptions
     economics: Economics
     layout: LayoutParameters
@@ -42,11 +42,16 @@ class Study:
     solver: SolverOptions
     export: ExportOptions
 
+    @property
+    def files(self) -> list[Path]:
+        return [file for file in (self.model_file, self.stopes_file) if file]
+
     def check(self) -> None:
         """Refuses keys that are missing or contradict one another."""
-        if self.has_model:
-            consistency.resolve_economics(self.economics)
-            consistency.resolve_layout(self.layout)
+        if self.model_file:
+            economics = consistency.resolve_economics(self.economics)
+            if not self.stopes_file:
+                consistency.resolve_layout(self.layout, economics)
         elif self.schedule is None:
             raise bad_parameter("schedule", "is required with layout.stopes, or there is nothing to do")
         if self.schedule is not None:
@@ -57,8 +62,8 @@ class Study:
     def check_formats(self) -> None:
         """Refuses an export that this study's plan could not give, before the plan is made."""
         needs = {
-            export_pb2.EXPORT_FORMAT_BLOCKS_CSV: (self.has_model, "a block model"),
-            export_pb2.EXPORT_FORMAT_BLOCKS_HDF5: (self.has_model, "a block model"),
+            export_pb2.EXPORT_FORMAT_BLOCKS_CSV: (self.model_file is not None, "a block model"),
+            export_pb2.EXPORT_FORMAT_BLOCKS_HDF5: (self.model_file is not None, "a block model"),
             export_pb2.EXPORT_FORMAT_ACTIVITIES: (self.schedule is not None, "a [schedule] table"),
         }
         for kind in self.export.formats:
@@ -70,10 +75,10 @@ class Study:
 
 def study_of(tables: Tables, folder: Path, formats: Sequence[str] = ()) -> Study:
     """Refuses unknown keys, wrong types and values out of range. Paths are relative to `folder`."""
-    source, has_model = source_of(tables, folder)
+    model_file, stopes_file = files_of(tables, folder)
     return Study(
-        source=source,
-        has_model=has_model,
+        model_file=model_file,
+        stopes_file=stopes_file,
         model=read_options(tables),
         economics=_message(Economics, "economics", tables),
         layout=_message(LayoutParameters, "layout", tables),
@@ -101,19 +106,22 @@ def export_options(tables: Tables, formats: Sequence[str]) -> ExportOptions:
     return options
 
 
-def source_of(tables: Tables, folder: Path) -> tuple[Path, bool]:
-    """The file that a study starts from, and whether it is a block model."""
+def files_of(tables: Tables, folder: Path) -> tuple[Path | None, Path | None]:
+    """A study's block model and its stope list. It has at least one of them."""
     check_keys(tables)
-    model, stopes = (tables.get(table, {}).get(key) for table, key in _FILE_KEYS.items())
-    if stopes is None:
-        if model is None:
+    model, stopes = (
+        _file(tables[table][key], f"{table}.{key}", folder) if key in tables.get(table, {}) else None
+        for table, key in _FILE_KEYS.items()
+    )
+    if model is None:
+        if stopes is None:
             raise bad_parameter("model.path", "is required, unless layout.stopes names a list of stopes")
-        return _file(model, "model.path", folder), True
-    for table in ("model", "economics", "layout"):
-        for key in tables.get(table, {}):
-            if key != "stopes":
-                raise bad_parameter(f"{table}.{key}", "cannot apply to the ready stopes of layout.stopes")
-    return _file(stopes, "layout.stopes", folder), False
+        for table in ("model", "economics", "layout"):
+            for key in tables.get(table, {}):
+                if key != "stopes":
+                    problem = "cannot apply to the ready stopes of layout.stopes without model.path"
+                    raise bad_parameter(f"{table}.{key}", problem)
+    return model, stopes
 
 
 def check_keys(tables: Tables) -> None:

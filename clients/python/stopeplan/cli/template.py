@@ -116,6 +116,7 @@ def _metal_lines(column: str, metal: _Example) -> list[str]:
         _line("price_unit", metal.price_unit, f"# {', '.join(price_units)}"),
         _example("recovery", 0.9, "a fraction"),
         _optional(Metal, "selling_cost", "per price_unit"),
+        f'# realisations = "{metal.words[0]}_#"     # columns of simulated grades; # is their number',
     ]
 
 

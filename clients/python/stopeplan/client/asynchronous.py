@@ -146,6 +146,22 @@ class AsyncClient(Session):
         request = requests.layout_request(model, economics, layout, solver, request_id, keys)
         return await self._collect(request, on_progress)
 
+    async def value_stopes(
+        self,
+        /,
+        stopes: StopeList | str,
+        model: models.BlockModel | str,
+        economics: Economics | Table,
+        layout: LayoutParameters | Table | None = None,
+        *,
+        on_progress: OnProgress | None = None,
+        request_id: str | None = None,
+        **keys: Any,
+    ) -> Result:
+        """Values stopes designed elsewhere in a model. The result can be scheduled like any layout."""
+        request = requests.layout_request(model, economics, layout, None, request_id, keys, stopes)
+        return await self._collect(request, on_progress)
+
     async def optimize_schedule(
         self,
         /,
@@ -171,12 +187,14 @@ class AsyncClient(Session):
         economics: Economics | Table,
         layout: LayoutParameters | Table | None = None,
         *,
+        stopes: StopeList | str | None = None,
         solver: SolverOptions | Table | None = None,
         request_id: str | None = None,
         **keys: Any,
     ) -> jobs.Job:
-        """Starts `optimize_layout` and returns at once; go on with `watch` or `result`."""
-        return await self._submit(requests.layout_request(model, economics, layout, solver, request_id, keys))
+        """Starts `optimize_layout`, or with `stopes` `value_stopes`; go on with `watch` or `result`."""
+        request = requests.layout_request(model, economics, layout, solver, request_id, keys, stopes)
+        return await self._submit(request)
 
     async def submit_schedule(
         self,

@@ -41,6 +41,7 @@ class Client(Session):
     upload_model = _blocking(AsyncClient.upload_model)
     upload_stopes = _blocking(AsyncClient.upload_stopes)
     optimize_layout = _blocking(AsyncClient.optimize_layout)
+    value_stopes = _blocking(AsyncClient.value_stopes)
     optimize_schedule = _blocking(AsyncClient.optimize_schedule)
     submit_layout = _blocking(AsyncClient.submit_layout)
     submit_schedule = _blocking(AsyncClient.submit_schedule)

@@ -45,6 +45,7 @@ def layout_request(
     solver: pb.SolverOptions | Table | None,
     request_id: str | None,
     keys: Table,
+    stopes: StopeList | str | None = None,
 ) -> OptimizeLayoutRequest:
     request = OptimizeLayoutRequest(
         request_id=request_id or str(uuid.uuid4()),
@@ -53,8 +54,14 @@ def layout_request(
         layout=_message(pb.LayoutParameters, "layout", layout, keys),
         solver=_solver(solver),
     )
-    consistency.resolve_economics(request.economics)
-    consistency.resolve_layout(request.layout)
+    resolved = consistency.resolve_economics(request.economics)
+    if stopes is None:
+        consistency.resolve_layout(request.layout, resolved)
+    elif (name := name_of(stopes)).startswith("stopeLists/"):
+        resolve(request.layout, "layout")
+        request.stope_list = name
+    else:
+        raise InputError(f"'{name}' is not a stope list from upload_stopes")
     return request
 
 

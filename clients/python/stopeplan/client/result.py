@@ -36,7 +36,7 @@ class Result:
 
     @property
     def value(self) -> float:
-        """The undiscounted value of the stopes."""
+        """The undiscounted value of all the stopes, less a layout's level costs."""
         return self.plan.layout.value if self.plan.HasField("layout") else self.plan.stope_list.value
 
     @property

@@ -1,15 +1,13 @@
 """A plan's headline figures, for a terminal or a notebook."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Sequence
 from html import escape
 from itertools import groupby
-
-from google.protobuf.message import Message
 
 from stopeplan.api.parameters import spelling
 from stopeplan.client.events import percent
 from stopeplan.v1 import parameters_pb2, plan_pb2
-from stopeplan.v1.plan_pb2 import LayoutResult, Plan, ScheduleResult, Stope
+from stopeplan.v1.plan_pb2 import JointResult, LayoutResult, Plan, ScheduleResult, Spread, Stope
 
 Row = tuple[str, str]
 _SHORT_NAMES = {
@@ -18,9 +16,7 @@ _SHORT_NAMES = {
     ("schedule", "total"): "SOT",
     ("schedule", "levels"): "SOL",
 }
-# Fields of a result that have a row of their own, or need none.
-_USUAL = {"value", "npv", "bound", "gap", "stopes", "levels", "tonnes", "periods", "seconds", "candidates"}
-_USUAL |= {"economics", "parameters", "solver"}
+_SEARCH_ROWS = ("status", "bound", "gap", "back end")
 
 
 def status_word(status: int) -> str:
@@ -34,7 +30,7 @@ def notices(plan: Plan) -> list[str]:
 
 def sections(plan: Plan) -> dict[str, list[Row]]:
     found = {}
-    if plan.HasField("stope_list"):
+    if plan.HasField("stope_list") and not plan.HasField("layout"):
         stopes = plan.stope_list
         found["Stope list"] = [
             ("value", f"{stopes.value:,.0f}"),
@@ -43,7 +39,12 @@ def sections(plan: Plan) -> dict[str, list[Row]]:
         ]
     if plan.HasField("layout"):
         method = spelling(parameters_pb2.LayoutMethod.DESCRIPTOR, plan.layout.parameters.method)
-        found[f"Layout ({_SHORT_NAMES.get(('layout', method), method)})"] = _layout_rows(plan.layout)
+        if plan.HasField("stope_list") and not plan.schedule.HasField("joint"):
+            # Nothing was searched for.
+            rows = _layout_rows(plan.layout)
+            found["Stope list, valued in the model"] = [row for row in rows if row[0] not in _SEARCH_ROWS]
+        else:
+            found[f"Layout ({_SHORT_NAMES.get(('layout', method), method)})"] = _layout_rows(plan.layout)
     if plan.HasField("schedule"):
         method = spelling(parameters_pb2.ScheduleMethod.DESCRIPTOR, plan.schedule.parameters.method)
         found[f"Schedule ({_SHORT_NAMES.get(('schedule', method), method)})"] = _schedule_rows(
@@ -85,16 +86,27 @@ def _layout_rows(layout: LayoutResult) -> list[Row]:
         if metal.name in layout.cutoff_grades
     ]
     levels = f" on {layout.levels:,} level{'s' * (layout.levels != 1)}" if layout.stopes else ""
-    return [
+    value, tonnes = f"{layout.value:,.0f}", f"{layout.tonnes:,.0f}"
+    if weight := layout.parameters.risk_weight:
+        value += f" ({1 - weight:.3g} x mean + {weight:.3g} x CVaR)"
+    if layout.HasField("planned_tonnes"):
+        tonnes += f" hauled, from {layout.planned_tonnes:,.0f} planned"
+    rows = [
         ("status", status_word(layout.status)),
-        ("value", f"{layout.value:,.0f}"),
+        ("value", value),
         ("bound", f"{layout.bound:,.0f}"),
         ("gap", percent(layout.gap) if layout.HasField("gap") else "-"),
         ("stopes", f"{layout.stopes:,}{levels}"),
-        ("tonnes", f"{layout.tonnes:,.0f}"),
-        *([("cut-off", " or ".join(cutoffs))] if cutoffs else []),
-        *_search_rows(layout),
+        ("tonnes", tonnes),
     ]
+    if layout.level_costs:
+        rows.append(("level costs", f"{layout.level_costs:,.0f}; the value is net of them"))
+    if cutoffs:
+        rows.append(("cut-off", " or ".join(cutoffs)))
+    if layout.HasField("risk"):
+        rows.append(("value spread", _spread(layout.risk.value, layout.risk.realisations)))
+        rows.append(("CVaR", f"{layout.risk.cvar:,.0f}"))
+    return rows + _search_rows(layout)
 
 
 def _schedule_rows(schedule: ScheduleResult, stopes: Sequence[Stope]) -> list[Row]:
@@ -102,7 +114,8 @@ def _schedule_rows(schedule: ScheduleResult, stopes: Sequence[Stope]) -> list[Ro
     if schedule.HasField("npv"):
         rows.append(("NPV", f"{schedule.npv:,.0f}"))
     if schedule.HasField("bound"):
-        rows.append(("bound", f"{schedule.bound:,.0f}"))
+        scope = " over all layouts" if schedule.HasField("joint") else ""
+        rows.append(("bound", f"{schedule.bound:,.0f}{scope}"))
     if schedule.HasField("gap"):
         rows.append(("gap", percent(schedule.gap)))
     rows.append(("periods", f"{schedule.periods:,}"))
@@ -122,6 +135,14 @@ def _schedule_rows(schedule: ScheduleResult, stopes: Sequence[Stope]) -> list[Ro
         for key in period.missed_limits:
             missed.setdefault(key, []).append(period.period)
     rows += [("missed", f"{key} in {_periods(periods)}") for key, periods in missed.items()]
+    if schedule.HasField("joint"):
+        rows += _joint_rows(schedule.joint)
+    if schedule.HasField("risk"):
+        risk = schedule.risk
+        rows.append(("NPV spread", _spread(risk.npv, risk.realisations)))
+        for key, chance in sorted(risk.miss_chances.items()):
+            if chance:
+                rows.append(("at risk", f"{key} is missed in {100 * chance:.3g}% of them"))
     return rows + _search_rows(schedule)
 
 
@@ -132,22 +153,24 @@ def _periods(numbers: list[int]) -> str:
     return f"period{'s' * (len(numbers) > 1)} {', '.join(spans)}"
 
 
-def _further_rows(part: Message, skipped: Collection[str], prefix: str = "") -> Iterator[Row]:
-    """The figures that only some studies give, under their names in summary.json."""
-    for field, value in part.ListFields():
-        if field.name in skipped or field.is_repeated or field.enum_type:
-            continue
-        if isinstance(value, Message):
-            yield from _further_rows(value, (), f"{prefix}{field.name}.")
-        elif isinstance(value, int | float) and not isinstance(value, bool):
-            yield prefix + field.name, f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+def _joint_rows(joint: JointResult) -> list[Row]:
+    if not joint.HasField("two_step_npv"):
+        return [("two-step", "no schedule of the first layout was found")]
+    gain = f"; planning them together gains {joint.gain:.2%}" if joint.HasField("gain") else ""
+    return [("two-step", f"NPV {joint.two_step_npv:,.0f} with the layout chosen first{gain}")]
+
+
+def _spread(spread: Spread, realisations: int) -> str:
+    return (
+        f"mean {spread.mean:,.0f}, P10 {spread.p10:,.0f}, P50 {spread.p50:,.0f}, P90 {spread.p90:,.0f} "
+        f"over {realisations:,} realisation{'s' * (realisations != 1)}"
+    )
 
 
 def _search_rows(stage: LayoutResult | ScheduleResult) -> list[Row]:
     backend = spelling(parameters_pb2.Backend.DESCRIPTOR, stage.backend)
     reason = f" ({stage.backend_reason})" if stage.backend_reason else ""
     return [
-        *_further_rows(stage, _USUAL),
         ("back end", backend + reason),
         ("seconds", f"{stage.seconds:.1f}"),
     ]
