@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from stopeplan.blockmodel.boxes import TOLERANCE, meeting_pairs
 from stopeplan.blockmodel.grid import Floats
+from stopeplan.v1.parameters_pb2 import Overbreak
 from stopeplan.v1.plan_pb2 import Stope
 
 Pairs = NDArray[np.intp]
@@ -32,13 +33,18 @@ class Shapes:
         bounds = np.array(sides, np.float64).reshape(-1, 3, 2)
         walls = bounds[:, :2, :, None].repeat(2, axis=3)
         for row, stope in enumerate(stopes):
-            if getattr(stope, "strike", ""):
+            if stope.strike:
                 across = "yx".index(stope.strike)
                 walls[row, across] = [stope.floor_min, stope.roof_min], [stope.floor_max, stope.roof_max]
         return Shapes(bounds[..., 0], bounds[..., 1], walls)
 
     def __len__(self) -> int:
         return len(self.low)
+
+    def with_overbreak(self, overbreak: Overbreak) -> Shapes:
+        """The stopes as mined."""
+        out = np.array([[-overbreak.x_min, overbreak.x_max], [-overbreak.y_min, overbreak.y_max], [0, 0]])
+        return Shapes(self.low + out[:, 0], self.high + out[:, 1], self.walls + out[:2, :, None])
 
     def corners(self) -> Floats:
         """[stope, corner, axis]. 0 to 3 go round the floor, anticlockwise from above; 4 to 7, the roof."""

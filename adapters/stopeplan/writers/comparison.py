@@ -12,6 +12,7 @@ from stopeplan.writers.text import distinct_names
 
 # Windows reserves device names, and drops a dot at the end of a name.
 _NOT_IN_FOLDER = r"(?i)[^\w.=+-]+|^[.-]|\.$|^(?:con|prn|aux|nul|com\d|lpt\d)(?=\.|$)"
+_RISK = ("p10", "p50", "p90", "cvar")
 
 
 def folder_names(sources: Sequence[ExportSource]) -> list[str]:
@@ -38,6 +39,7 @@ def comparison_table(sources: Sequence[ExportSource]) -> pd.DataFrame:
         **dict.fromkeys(["bound", "gap", "seconds"], "float64"),
         **dict.fromkeys(["layout_status"], "string"),
         **dict.fromkeys(["layout_gap"], "float64"),
+        **dict.fromkeys([name for name in _RISK if any(name in row for row in rows)], "float64"),
         **dict.fromkeys(["explanation", "folder"], "string"),
     }
     return pd.DataFrame(
@@ -62,5 +64,15 @@ def _row(source: ExportSource, folder: str) -> dict[str, Any]:
         "periods": result.get("periods") if source.scheduled else None,
         "layout_status": layout.get("status"),
         "layout_gap": layout.get("gap"),
+        **_risk(source),
         "folder": folder,
     }
+
+
+def _risk(source: ExportSource) -> dict[str, float]:
+    """Percentiles of the NPV, or of a layout job's value; and the layout's CVaR."""
+    layout, schedule = source.plan.layout, source.plan.schedule
+    if not (schedule if source.plan.HasField("schedule") else layout).HasField("risk"):
+        return {}
+    spread = schedule.risk.npv if schedule.HasField("risk") else layout.risk.value
+    return dict(zip(_RISK, (spread.p10, spread.p50, spread.p90, layout.risk.cvar), strict=True))

@@ -11,18 +11,23 @@ from stopeplan.writers.text import distinct_names
 
 
 def flagged_rows(source: ExportSource) -> pd.DataFrame:
-    """Appends `stope_id`, `period` and `mined_share`, each with a suffix if the input has that name."""
+    """Appends `stope_id`, `period`, `mined_share` and, if it holds any overbreak, `overbreak_share`.
+
+    Each has a suffix if the input has that name.
+    """
     model = source.model()
     assert model is not None
-    rows = model.rows()
-    owner, share = owners(*model.row_boxes(), source.shapes, source.mined)
-    flags = [
-        pd.Categorical.from_codes(owner, pd.Index(source.stopes["stope_id"])),
-        source.stopes["period"].array.take(owner, allow_fill=True),
-        share,
-    ]
-    names = distinct_names(["stope_id", "period", "mined_share"], r"\W", 24, taken=map(str, rows.columns))
-    return rows.assign(**dict(zip(names, flags, strict=True)))
+    rows, blocks, overbreak = model.rows(), model.row_boxes(), source.plan.layout.parameters.overbreak
+    owner, share = owners(*blocks, source.shapes.with_overbreak(overbreak), source.mined)
+    flags = {
+        "stope_id": pd.Categorical.from_codes(owner, pd.Index(source.stopes["stope_id"])),
+        "period": source.stopes["period"].array.take(owner, allow_fill=True),
+        "mined_share": share,
+    }
+    if overbreak.ListFields():
+        flags["overbreak_share"] = (share - owners(*blocks, source.shapes, source.mined)[1]).round(10)
+    names = distinct_names(flags, r"\W", 24, taken=map(str, rows.columns))
+    return rows.assign(**dict(zip(names, flags.values(), strict=True)))
 
 
 def owners(

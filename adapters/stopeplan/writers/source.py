@@ -71,7 +71,8 @@ class ExportSource:
 
     @property
     def layout_method(self) -> str:
-        if self.plan.HasField("layout"):
+        """Empty for stopes from a list, even where they were valued in a model."""
+        if self.plan.HasField("layout") and not self.plan.HasField("stope_list"):
             method = spelling(parameters_pb2.LayoutMethod.DESCRIPTOR, self.plan.layout.parameters.method)
             return {"total": "LOT", "levels": "LOL"}.get(method, method.capitalize())
         return ""

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -47,24 +47,29 @@ def totals(plan: Plan) -> dict[str, Any]:
     periods = plan.schedule.production
     mined = [stope for stope in plan.stopes if stope.HasField("period") or not periods]
     left = [stope for stope in plan.stopes if periods and not stope.HasField("period")]
-    tonnes = math.fsum(stope.tonnes for stope in mined)
     if periods:
         value = math.fsum(period.value - period.level_costs for period in periods)
     else:
-        value = plan.layout.value if plan.HasField("layout") else math.fsum(stope.value for stope in mined)
-    return {
+        value = math.fsum(stope.value for stope in mined) - plan.layout.level_costs
+
+    def grades(weighed: list[tuple[float, Mapping[str, float]]]) -> dict[str, float]:
+        total = math.fsum(tonnes for tonnes, _ in weighed)
+        metals = metal_names(plan) if total else []
+        return {name: math.fsum(t * known.get(name, 0) for t, known in weighed) / total for name in metals}
+
+    found = {
         "stopes": len(mined),
-        "tonnes": tonnes,
+        "tonnes": math.fsum(stope.tonnes for stope in mined),
         "value": value,
-        "grades": {
-            metal: math.fsum(stope.tonnes * stope.grades.get(metal, 0) for stope in mined) / tonnes
-            for metal in metal_names(plan)
-            if tonnes
-        },
+        "grades": grades([(stope.tonnes, stope.grades) for stope in mined]),
         "penalties": math.fsum(period.penalties for period in periods),
         "unmined_stopes": len(left),
         "unmined_tonnes": math.fsum(stope.tonnes for stope in left),
     }
+    if plan.layout.HasField("planned_tonnes"):
+        found["planned_tonnes"] = math.fsum(stope.planned_tonnes for stope in mined)
+        found["planned_grades"] = grades([(stope.planned_tonnes, stope.planned_grades) for stope in mined])
+    return found
 
 
 def parameters(plan: Plan) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def _sheet(book: Any, title: str, table: pd.DataFrame) -> None:
     sheet = book.add_worksheet(title)
     heading = book.add_format({"bold": True, "bottom": 1})
     for column, name in enumerate(table.columns):
-        shown = "#,##0" if name.endswith(_WHOLE) else "0.000" if name.startswith(GRADE_PREFIX) else "General"
+        shown = "#,##0" if name.endswith(_WHOLE) else "0.000" if GRADE_PREFIX in name else "General"
         style = book.add_format({"num_format": shown} | ({"align": "left"} if name == "setting" else {}))
         sheet.set_column(column, column, 40 if name in ("key", "setting") else max(len(name) + 4, 14), style)
         sheet.write_string(0, column, name, heading)

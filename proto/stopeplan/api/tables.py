@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from stopeplan.v1.plan_pb2 import Plan, Stope
+from stopeplan.v1.plan_pb2 import Plan, Spread, Stope
 
 BOUNDS = ("x_min", "x_max", "y_min", "y_max", "z_min", "z_max")
 WALLS = ("floor_min", "floor_max", "roof_min", "roof_max")
 GRADE_PREFIX = "grade_"
+MISS_PREFIX = "miss_chance_"
 
 
 def metal_names(plan: Plan) -> list[str]:
@@ -39,6 +40,8 @@ def stope_table(plan: Plan) -> pd.DataFrame:
             column = _optional(stopes, field.name, "string" if field.type == field.TYPE_STRING else "float64")
             if column.count():
                 columns[field.name] = column
+                if field.name == "planned_tonnes":
+                    columns |= _grades(stopes, plan, "planned_")
     return pd.DataFrame(columns)
 
 
@@ -62,6 +65,7 @@ def period_table(plan: Plan) -> pd.DataFrame:
             "level_costs": _column(periods, "level_costs"),
             "penalties": _column(periods, "penalties"),
             "missed_limits": pd.Series([" ".join(p.missed_limits) or None for p in periods], dtype="string"),
+            **_over_realisations(plan),
         }
     )
 
@@ -101,8 +105,31 @@ def _optional(rows: Sequence[Any], name: str, dtype: str = "float64") -> pd.Seri
     return pd.Series([getattr(row, name) if row.HasField(name) else None for row in rows], dtype=dtype)
 
 
-def _grades(rows: Sequence[Any], plan: Plan) -> dict[str, pd.Series]:
+def _grades(rows: Sequence[Any], plan: Plan, kind: str = "") -> dict[str, pd.Series]:
+    grades = [getattr(row, f"{kind}grades") for row in rows]
     return {
-        GRADE_PREFIX + metal: pd.Series([row.grades.get(metal) for row in rows], dtype="float64")
+        kind + GRADE_PREFIX + metal: pd.Series([known.get(metal) for known in grades], dtype="float64")
         for metal in metal_names(plan)
     }
+
+
+def _over_realisations(plan: Plan) -> dict[str, pd.Series]:
+    """Such as `p10_grade_au`, `p90_metal_au` and `miss_chance_grade_limits[0].min`."""
+    if not plan.schedule.HasField("risk"):
+        return {}
+    risks = [period.risk for period in plan.schedule.production]
+    spreads: dict[str, list[Spread | None]] = {}
+    for metal in metal_names(plan):
+        spreads[GRADE_PREFIX + metal] = [risk.grades.get(metal) for risk in risks]
+        spreads[f"metal_{metal}"] = [risk.metal.get(metal) for risk in risks]
+    spreads["cumulative_npv"] = [risk.cumulative_npv for risk in risks]
+    columns = {
+        f"{end}_{name}": [getattr(spread, end, None) for spread in by_period]
+        for name, by_period in spreads.items()
+        for end in ("p10", "p50", "p90")
+    }
+    for key in sorted({key for risk in risks for key in risk.miss_chances}):
+        columns[MISS_PREFIX + key.removeprefix("schedule.")] = [
+            risk.miss_chances.get(key, 0) for risk in risks
+        ]
+    return {name: pd.Series(numbers, dtype="float64") for name, numbers in columns.items()}

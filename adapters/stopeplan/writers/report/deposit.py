@@ -35,7 +35,8 @@ class Deposit:
         if model is None:
             return None
         tonnes, layout = model.tonnes(), source.plan.layout
-        mined = tonnes * mined_share(model.grid, Shapes.of(list(compress(source.plan.stopes, source.mined))))
+        shapes = Shapes.of(list(compress(source.plan.stopes, source.mined)))
+        mined = tonnes * mined_share(model.grid, shapes.with_overbreak(layout.parameters.overbreak))
         charts = []
         for metal in layout.economics.metals:
             content = model.content(metal.column)
@@ -45,6 +46,7 @@ class Deposit:
             about = f"Rock with no {metal.name} is left out."
             if cutoff is not None:
                 about += f" The cut-off is {rounded(cutoff, 3)} {metal.grade_unit}{alone}."
+                about += " Some rock types have their own." if layout.economics.rock_types else ""
             title = grade_title(source.plan, GRADE_PREFIX + metal.name)
             cells = content[held] / tonnes[held], tonnes[held], mined[held]
             charts += _charts(f"{metal.name} grade", title, about, cutoff, *cells)

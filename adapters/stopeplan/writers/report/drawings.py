@@ -62,7 +62,7 @@ class Drawings:
         for at in np.unique(places):
             rows = np.flatnonzero((start <= at) & (at < end))
             figure = self._figure([self._outline(row, axes[0]) for row in rows.tolist()], axes, at)
-            title = f"{self.names[self.strike]} {round(at, 1):.10g} m"
+            title = f"{self.names[self.strike]} {at:.0f} m"
             charts.append(Chart(title, figure, self._looking(axes), aspect=self._aspect(axes)))
         return charts
 

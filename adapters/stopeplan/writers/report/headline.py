@@ -1,6 +1,8 @@
 """The first screen: the plan's figures, and in plain words what is proven about it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from stopeplan.v1 import parameters_pb2, plan_pb2
 from stopeplan.v1.plan_pb2 import Plan
@@ -12,6 +14,7 @@ from stopeplan.writers.report.numbers import (
     grade_unit,
     metal_amount,
     metal_of,
+    percent,
     rounded,
     short,
     whole,
@@ -71,10 +74,11 @@ def tiles(source: ExportSource) -> list[Tile]:
         found.append(Tile("NPV", short(schedule.npv), rate, "schedule.npv", schedule.npv))
     elif plan.HasField("schedule"):
         found.append(Tile("NPV", "None", "there is no schedule"))
+    hauled = "diluted" if "planned_tonnes" in total else "mined"
     value, tonnes, stopes = total["value"], total["tonnes"], total["stopes"]
     found += [
         Tile("Value", short(value), f"{whole(value)} undiscounted", "totals.value", value),
-        Tile("Tonnes", short(tonnes, "t"), f"{whole(tonnes)} t mined", "totals.tonnes", tonnes),
+        Tile("Tonnes", short(tonnes, "t"), f"{whole(tonnes)} t {hauled}", "totals.tonnes", tonnes),
     ]
     for name, grade in total["grades"].items():
         key = f"totals.grades.{name}"
@@ -98,15 +102,37 @@ def tiles(source: ExportSource) -> list[Tile]:
     found.append(Tile("Stopes", whole(stopes), levels, "totals.stopes", stopes))
     if source.scheduled:
         found.append(_mine_life(schedule))
+    return found + list(_further(plan, total))
+
+
+def _further(plan: Plan, total: dict[str, Any]) -> Iterator[Tile]:
+    """What only some studies have."""
+    periods, joint = plan.schedule.production, plan.schedule.joint
+    if planned := total.get("planned_tonnes"):
+        grades = [
+            f"{name} {rounded(g)} {grade_unit(plan, name)}" for name, g in total["planned_grades"].items()
+        ]
+        note = ", ".join(["as designed", *grades])
+        yield Tile("Planned tonnes", short(planned, "t"), note, "totals.planned_tonnes", planned)
+        hauled = plan.layout.parameters.mining_recovery or 1
+        overbreak = max(round(total["tonnes"] / hauled / planned - 1, 9), 0)
+        yield Tile(
+            "Dilution", percent(overbreak), f"overbreak over planned tonnes; {given(100 * hauled)}% is hauled"
+        )
     if left := total["unmined_stopes"]:
         note = f"{short(total['unmined_tonnes'], 't')}, in no other figure here"
-        found.append(Tile("Left unmined", counted(left, "stope"), note, "totals.unmined_stopes", left))
-    if costs := sum(period.level_costs for period in schedule.production):
-        found.append(Tile("Level costs", short(costs), "taken from value and NPV"))
-    if missing := sum(bool(period.missed_limits) for period in schedule.production):
-        note, paid = f"limits missed in {counted(missing, 'period')}; taken from NPV", total["penalties"]
-        found.append(Tile("Penalties", short(paid), note, "totals.penalties", paid))
-    return found
+        yield Tile("Left unmined", counted(left, "stope"), note, "totals.unmined_stopes", left)
+    if costs := (sum(period.level_costs for period in periods) if periods else plan.layout.level_costs):
+        yield Tile("Level costs", short(costs), "already taken off")
+    if missing := sum(bool(period.missed_limits) for period in periods):
+        note, paid = (
+            f"for limits missed in {counted(missing, 'period')}; taken off the NPV",
+            total["penalties"],
+        )
+        yield Tile("Penalties", short(paid), note, "totals.penalties", paid)
+    if joint.HasField("gain"):
+        note = f"over {short(joint.two_step_npv)} for layout, then schedule"
+        yield Tile("Joint gain", f"{joint.gain:+.2%}", note, "schedule.joint.gain", joint.gain)
 
 
 def _mine_life(schedule: plan_pb2.ScheduleResult) -> Tile:
@@ -127,14 +153,25 @@ def proofs(source: ExportSource) -> list[Proof]:
 
 
 def _layout_proof(source: ExportSource) -> Proof:
-    layout, by_level = source.plan.layout, source.layout_method == "LOL"
-    size = " \N{MULTIPLICATION SIGN} ".join(map(given, layout.parameters.stope_size))
-    family = f"layout of {size} m stopes{' on common levels' if by_level else ''}"
-    others = "Other stope shapes" + (", or stopes off common levels," if by_level else "")
-    scope = f"This holds on this model's grid, at these prices and costs. {others} may be worth more."
+    layout = source.plan.layout
+    if source.plan.HasField("stope_list"):
+        claim = "They were valued in this block model; nothing is proven about their design."
+        return Proof("feasible", "The stopes are as listed.", claim)
+    scope = "This holds in this model, at these prices and costs; other shapes may be worth more."
+    if layout.family:
+        scope = f"Layouts searched: {layout.family[0].lower()}{layout.family[1:].rstrip('.')}. {scope}"
     if not layout.stopes and layout.bound <= 0:
-        return Proof("infeasible", "Nothing pays.", f"No {family} has a positive value.", scope)
-    return _proof("layout", layout, layout.value, f"No {family} is worth more", scope)
+        return Proof("infeasible", "Nothing pays.", "No layout of this kind has a positive value.", scope)
+    if source.plan.schedule.HasField("joint"):
+        before = source.plan.schedule.joint.two_step_value
+        claim = f"Undiscounted it is worth {whole(layout.value)}, against {whole(before)} laid out for value."
+        return Proof("optimal", "The layout was chosen for NPV.", claim, scope)
+    claim = "No layout of this kind is worth more"
+    if weight := layout.parameters.risk_weight:
+        scope = (
+            f"Worth is {given(1 - weight)} of the expected value plus {given(weight)} of the CVaR. {scope}"
+        )
+    return _proof("layout", layout, layout.value, claim, scope)
 
 
 def _schedule_proof(source: ExportSource) -> Proof:
@@ -154,10 +191,19 @@ def _schedule_proof(source: ExportSource) -> Proof:
     family = f"No schedule of these {counted(len(source.stopes), 'stope')} {manner}{rules}"
     scope = (
         "The stopes were chosen for their undiscounted value; others may give a greater NPV."
-        if source.plan.HasField("layout")
-        else "The stopes and their values are taken as listed; nothing is proven about their design."
+        if source.layout_method
+        else "The stopes are taken as listed; nothing is proven about their design."
     )
-    return _proof("schedule", schedule, schedule.npv, f"{family} has a greater NPV", scope)
+    if schedule.HasField("joint"):
+        family = f"No layout of this kind, however it is scheduled {rules},"
+        scope = "The bound holds over all layouts, and may be loose."
+    return _proof(
+        "plan" if schedule.HasField("joint") else "schedule",
+        schedule,
+        schedule.npv,
+        f"{family} has a greater NPV",
+        scope,
+    )
 
 
 def _proof(

@@ -42,6 +42,7 @@ class Limit:
     levels: Floats | None = None
     upper: bool = False
     missed: list[int] = field(default_factory=list)
+    miss_chance: float | None = None
 
 
 def limits(source: ExportSource) -> list[Limit]:
@@ -51,7 +52,11 @@ def limits(source: ExportSource) -> list[Limit]:
         for limit in family(source):
             key = f"schedule.{limit.key}"
             missed = [row.period for row in source.plan.schedule.production if key in row.missed_limits]
-            found.append(replace(limit, missed=missed, binds=sorted(set(limit.binds) - set(missed))))
+            binds, chance = (
+                sorted(set(limit.binds) - set(missed)),
+                source.plan.schedule.risk.miss_chances.get(key),
+            )
+            found.append(replace(limit, missed=missed, binds=binds, miss_chance=chance))
     return found
 
 

@@ -20,6 +20,7 @@ from stopeplan.writers.report import headline, numbers, production, scenarios
 from stopeplan.writers.report.deposit import Deposit
 from stopeplan.writers.report.drawings import ORE, UNMINED, Drawings
 from stopeplan.writers.report.limits import limits
+from stopeplan.writers.report.risk import Risk
 from stopeplan.writers.report.scene import Scene
 from stopeplan.writers.report.tables import settings, table
 from stopeplan.writers.source import ExportSource
@@ -70,10 +71,12 @@ def _plan(source: ExportSource) -> dict[str, Any]:
     first = ["stope_id", "level", "period"]
     last = [name for name in (*BOUNDS, *WALLS, "strike") if name in stopes]
     columns = [*first, *(name for name in stopes if name not in first + last), *last]
-    unused = [name for name in ("level_costs", "penalties") if not periods[name].any()]
+    spreads = list(periods.loc[:, "missed_limits":].columns[1:])
+    unused = spreads + [name for name in ("level_costs", "penalties") if not periods[name].any()]
     mined = periods[["stopes", "tonnes", "discounted_value"]].cumsum().itertuples(index=False)
     return {
         "title": source.title,
+        "overbreak": bool(plan.layout.parameters.overbreak.ListFields()),
         "subtitle": headline.subtitle(source),
         "summary": summary(plan),
         "tiles": headline.tiles(source),
@@ -90,10 +93,12 @@ def _plan(source: ExportSource) -> dict[str, Any]:
         "scheduled": source.scheduled,
         "production": production.charts(source, rules) if source.scheduled else [],
         "limits": rules,
+        "risk": Risk.of(source),
         "unmined": not source.mined.all(),
         "tables": {
             "Levels": table(level_table(plan), plan),
             "Periods": table(periods.drop(columns=unused), plan),
+            "Percentiles": table(periods[["period", *spreads] if spreads else []], plan),
             "Stopes": table(stopes[columns], plan),
         },
         "parameters": settings(parameters(plan)),

@@ -14,7 +14,7 @@ Figure = dict[str, Any]
 
 # From Okabe and Ito's palette for colour-blind readers.
 BLUE, SKY, ORANGE, RED, GREEN, PINK = "#0072b2", "#56b4e9", "#e69f00", "#d55e00", "#009e73", "#cc79a7"
-INK, GREY, GRID = "#1c2530", "#c3c8ce", "#e8ebee"
+INK, GREY, GRID, PALE = "#1c2530", "#c3c8ce", "#e8ebee", "#c4e3f6"
 FONT = {"family": "system-ui, 'Segoe UI', Helvetica, Arial, sans-serif", "size": 12, "color": INK}
 
 

@@ -36,6 +36,16 @@ def period_axis(periods: int) -> dict[str, Any]:
     )
 
 
+def band(periods: pd.DataFrame, column: str, divisor: float = 1) -> list[dict[str, Any]]:
+    """From P10 to P90 in each period, where there are realisations."""
+    if f"p10_{column}" not in periods:
+        return []
+    low, high = (periods[f"{end}_{column}"] / divisor for end in ("p10", "p90"))
+    hover = [f"P10 {a:,.5g} to P90 {b:,.5g}" for a, b in zip(low, high, strict=True)]
+    span = {"base": plot.values(low), "width": 1, "hovertext": hover, "hoverinfo": "text"}
+    return [plot.bars("P10 to P90", periods["period"], high - low, plot.PALE) | span]
+
+
 def _amount(title: str, measure: Measure, limits: list[Limit]) -> Chart:
     divisor, prefix = thousands(measure.amounts.max())
     count = len(measure.amounts)
@@ -59,7 +69,9 @@ def _grade(source: ExportSource, periods: pd.DataFrame, column: str, limits: lis
         note += " Limits on recovered grade are drawn as the head grade that gives them."
     axes = period_axis(len(periods)), plot.amount_axis(plot.text(grade_title(source.plan, column), 36))
     return Chart(
-        f"Grade mined: {column.removeprefix(GRADE_PREFIX)}", plot.figure([grade, *lines], *axes), note
+        f"Grade mined: {column.removeprefix(GRADE_PREFIX)}",
+        plot.figure([*band(periods, column), grade, *lines], *axes),
+        note,
     )
 
 

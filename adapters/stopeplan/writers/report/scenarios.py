@@ -15,6 +15,7 @@ from stopeplan.writers.report.headline import METHODS
 from stopeplan.writers.report.numbers import gap_percent, rounded, short
 from stopeplan.writers.report.plotting import Chart
 from stopeplan.writers.report.production import period_axis
+from stopeplan.writers.report.risk import trade_off
 from stopeplan.writers.report.tables import Table, table
 from stopeplan.writers.source import ExportSource
 
@@ -40,10 +41,12 @@ class Group:
 def groups(sources: Sequence[ExportSource]) -> list[Group]:
     rows = comparison_table(sources)
     scheduled = np.array([_is_schedule(source) for source in sources])
-    rows["objective"] = rows["npv"].where(scheduled, rows["value"])
+    # What a layout's bound is on. With a risk weight, that is not its expected value.
+    rows["worth"] = [np.nan if source.error else source.plan.layout.value for source in sources]
+    rows["objective"] = rows["npv"].where(scheduled, rows["worth"])
     if any(source.varied for source in sources):
         return [_sweep(sources, rows)]
-    parts = (("Layouts", "value", rows[~scheduled]), ("Schedules", "NPV", rows[scheduled]))
+    parts = (("Layouts", _worth(sources), rows[~scheduled]), ("Schedules", "NPV", rows[scheduled]))
     return [_methods(title, objective, sources, part) for title, objective, part in parts if len(part)]
 
 
@@ -57,6 +60,11 @@ def _is_schedule(source: ExportSource) -> bool:
     return (source.method or source.label) in ("SOT", "SOL")
 
 
+def _worth(sources: Sequence[ExportSource]) -> str:
+    weighted = any(source.plan.layout.parameters.risk_weight for source in sources)
+    return "risk-weighted value" if weighted else "value"
+
+
 def _failures(rows: pd.DataFrame) -> list[tuple[str, str]]:
     without = rows[rows["objective"].isna()].fillna({"explanation": ""})
     return list(zip(without["label"] + " (" + without["status"] + ")", without["explanation"], strict=True))
@@ -64,7 +72,8 @@ def _failures(rows: pd.DataFrame) -> list[tuple[str, str]]:
 
 def _table(sources: Sequence[ExportSource], rows: pd.DataFrame, first: list[str], last: list[str]) -> Table:
     grades = [name for name in rows.columns if name.startswith(GRADE_PREFIX)]
-    shown = [*first, "status", "npv", "value", "tonnes", *grades, "stopes", "periods", "bound", "gap", *last]
+    worth = ["npv", "value", *(name for name in ("p10", "p90", "cvar") if name in rows)]
+    shown = [*first, "status", *worth, "tonnes", *grades, "stopes", "periods", "bound", "gap", *last]
     plan = next((source.plan for source in sources if not source.error), sources[0].plan)
     return table(rows[[*shown, "seconds"]], plan)
 
@@ -152,8 +161,8 @@ def _by_period(sources: list[ExportSource]) -> list[Chart]:
 def _sweep(sources: Sequence[ExportSource], rows: pd.DataFrame) -> Group:
     keys = list(dict.fromkeys(setting.key for source in sources for setting in source.varied))
     scheduled = any(map(_is_schedule, sources))
-    objective = "NPV" if scheduled else "Value"
-    rows["objective"] = rows["npv" if scheduled else "value"]
+    objective = "NPV" if scheduled else _worth(sources).capitalize()
+    rows["objective"] = rows["npv" if scheduled else "worth"]
     planned = rows["objective"].notna()
     charts = []
     if planned.any():
@@ -162,6 +171,12 @@ def _sweep(sources: Sequence[ExportSource], rows: pd.DataFrame) -> Group:
         worth = _curves(rows, keys, objective, rows["objective"], plot.money_scale, rows["bound"])
         tonnes = _curves(rows, keys, "Tonnes", rows["tonnes"].where(planned), plot.tonnes_scale)
         charts = [Chart(objective, worth, note, height=360), Chart("Tonnes mined", tonnes, height=360)]
+    if "cvar" in rows and len(known := rows.dropna(subset="cvar")) > 1:
+        means = [sources[index].plan.layout.risk.value.mean for index in known.index]
+        labels = known[keys].fillna("").agg(", ".join, axis="columns").tolist()
+        charts.append(
+            trade_off(known["cvar"], means, labels, f"Each scenario's layout, by {', '.join(keys)}.")
+        )
     about = "Each bound and gap holds for that scenario's own method, stopes and limits."
     shown = _table(sources, rows, keys, ["layout_gap"] if scheduled else [])
     return Group(

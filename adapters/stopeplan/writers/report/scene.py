@@ -149,7 +149,7 @@ class Scene:
         }
         for a, title in enumerate(["Easting (m)", "Northing (m)", "Elevation (m)"]):
             # Steps follow the whole mine's size, so that a short axis is not crowded.
-            step = min(round_step((high - low).max() / 6), round_step((high[a] - low[a]) / 2))
+            step = min(round_step((high - low).max() / 6), round_step((high[a] - low[a]) / 3))
             ticks = np.arange(np.ceil(low[a] / step), high[a] / step) * step
             scene["xyz"[a] + "axis"] = {
                 "title": {"text": title, "font": {"size": 12}},
@@ -178,7 +178,9 @@ class Scene:
         along = along * np.sign(along[np.abs(along).argmax()])
         bearing = np.arctan2(along[1], along[0]) - np.radians(58)
         rise = np.radians(np.interp(sides[2], [0.15, 0.6], [36, 18]))
-        eye = 2.55 * np.array([np.cos(bearing) * np.cos(rise), np.sin(bearing) * np.cos(rise), np.sin(rise)])
+        eye = np.interp(sides[2], [0.15, 0.7], [1.85, 2.3]) * np.array(
+            [np.cos(bearing) * np.cos(rise), np.sin(bearing) * np.cos(rise), np.sin(rise)]
+        )
         return dict(zip("xyz", eye.tolist(), strict=True))
 
 

@@ -42,7 +42,7 @@ def round_step(least: float) -> float:
 
 
 def colourings(source: ExportSource) -> list[Colouring]:
-    """Period where there is a schedule, then level, each grade, and value."""
+    """Period where there is a schedule, then level, each grade, value and chance of loss."""
 
     def column(name: str) -> Floats:
         return source.stopes[name].to_numpy(float, na_value=np.nan)
@@ -53,7 +53,10 @@ def colourings(source: ExportSource) -> list[Colouring]:
         if not np.isnan(grades := column(GRADE_PREFIX + name)).all():
             found.append(Colouring(f"{name} grade", grade_title(source.plan, GRADE_PREFIX + name), grades))
     divisor, unit = plot.money_scale(column("value"))
-    return [*found, Colouring("Value", f"Value ({unit})", column("value") / divisor)]
+    found.append(Colouring("Value", f"Value ({unit})", column("value") / divisor))
+    if "loss_chance" in source.stopes:
+        found.append(Colouring("Chance of loss", "Chance of loss (%)", 100 * column("loss_chance")))
+    return found
 
 
 def hover_texts(source: ExportSource) -> list[str]:
@@ -68,13 +71,15 @@ def hover_texts(source: ExportSource) -> list[str]:
         lines = [
             f"<b>{plot.text(stope.stope_id)}</b>",
             f"Level {stope.level}" + (f", period {stope.period}" if stope.period else left),
-            f"{whole(stope.tonnes)} t",
+            f"{whole(stope.tonnes)} t"
+            + (f" ({whole(stope.planned_tonnes)} t planned)" if stope.planned_tonnes else ""),
             *(
                 f"{shown} {rounded(stope.grades[name])} {unit}"
                 for name, shown, unit in metals
                 if name in stope.grades
             ),
             f"Value {whole(stope.value)}",
+            *([f"Chance of loss {stope.loss_chance:.0%}"] if stope.HasField("loss_chance") else []),
             f"Centre {east:.0f} E, {north:.0f} N, {elevation:.0f} m",
         ]
         texts.append("<br>".join(lines))

@@ -6,9 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from stopeplan.api.tables import BOUNDS, GRADE_PREFIX, WALLS
+from stopeplan.api.tables import BOUNDS, GRADE_PREFIX, MISS_PREFIX, WALLS
 from stopeplan.v1.plan_pb2 import Plan
-from stopeplan.writers.report.numbers import gap_percent, given, grade_title, percent, rounded, whole
+from stopeplan.writers.report.numbers import (
+    gap_percent,
+    given,
+    grade_title,
+    metal_of,
+    percent,
+    rounded,
+    whole,
+)
 
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "stope_id": ("Stope", str),
@@ -34,6 +42,9 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "discounted_value": ("Discounted", whole),
     "cumulative_npv": ("Cumulative NPV", whole),
     "npv": ("NPV", whole),
+    **{end: (end.upper(), whole) for end in ("p10", "p50", "p90")},
+    "cvar": ("CVaR", whole),
+    "loss_chance": ("Chance of loss", percent),
     "bound": ("Bound", whole),
     "gap": ("Gap", gap_percent),
     "layout_gap": ("Layout's gap", gap_percent),
@@ -55,14 +66,29 @@ def table(frame: pd.DataFrame, plan: Plan) -> Table:
     """Columns with nothing in them are left out."""
     headings, numeric, columns = [], [], []
     for name, column in frame.dropna(axis="columns", how="all").items():
-        heading, spell = _COLUMNS.get(str(name), (str(name), str))
-        if heading.startswith(GRADE_PREFIX):
-            places = len(rounded(column.abs().max()).partition(".")[2])
-            heading, spell = grade_title(plan, heading), f"{{:,.{places}f}}".format
+        heading, spell = _style(str(name), column, plan)
         headings.append(heading)
         numeric.append(pd.api.types.is_numeric_dtype(column))
         columns.append(["" if pd.isna(cell) else spell(cell) for cell in column.tolist()])
     return Table(headings, numeric, list(zip(*columns, strict=True)))
+
+
+def _style(name: str, column: pd.Series, plan: Plan) -> tuple[str, Callable[[Any], str]]:
+    """A column's heading, and how to spell its cells."""
+    kind, _, rest = name.partition("_")
+    if name in _COLUMNS or not pd.api.types.is_numeric_dtype(column):
+        return _COLUMNS.get(name, (name, str))
+    if name.startswith(MISS_PREFIX):
+        return f"Chance of missing {name.removeprefix(MISS_PREFIX)}", percent
+    if kind in ("p10", "p50", "p90", "planned"):
+        heading, spell = _style(rest, column, plan)
+        return f"{kind.capitalize()} {heading}", spell
+    places = len(rounded(column.abs().max()).partition(".")[2])
+    if name.startswith(GRADE_PREFIX):
+        name = grade_title(plan, name)
+    elif kind == "metal" and (metal := metal_of(plan, rest)):
+        name = f"{rest} ({metal.price_unit})"
+    return name, f"{{:,.{places}f}}".format
 
 
 def settings(parameters: dict[str, Any]) -> dict[str, list[tuple[str, str]]]:
