@@ -1,5 +1,6 @@
 """Progress bars. A search's bar is its share of the time limit; most end early, with a proof."""
 
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +18,7 @@ from stopeplan.cli.terminal import printable
 from stopeplan.client.events import Progress, percent
 from stopeplan.client.uploads import OnSent
 
-_BAR_WIDTH, _TITLE_WIDTH = 12, 36
+_BAR_WIDTH, _TITLE_WIDTH = 12, 30
 
 
 @dataclass(eq=False)
@@ -62,12 +63,14 @@ class Bars(Display):
     @contextmanager
     def job(self, title: str, name: str, time_limit: float | None) -> Iterator[ShowProgress]:
         self._live.console.print(Text(printable(f"{title}: {name}"), "dim"))
+        if len(title) > _TITLE_WIDTH:
+            title = re.sub(r"[^\s=]+=", "", title)  # the values tell scenarios apart, not the keys
         with self._bar(_Bar(title, "queued", time_limit=time_limit)) as bar:
 
             def show(progress: Progress) -> None:
                 gap = "" if progress.gap is None else f"gap {percent(progress.gap)}"
                 best = "" if progress.value is None else f"best {progress.value:,.0f}"
-                bar.detail = "  ".join(filter(None, [best, gap, progress.phase]))
+                bar.detail = "  ".join(filter(None, [gap, best, progress.phase]))
                 if progress.seconds:
                     began = time.monotonic() - progress.seconds
                     bar.began = min(began, bar.began or began)

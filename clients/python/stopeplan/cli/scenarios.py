@@ -26,7 +26,9 @@ class Scenario:
 
     @property
     def title(self) -> str:
-        return self.label or ", ".join(f"{item.key.rpartition('.')[2]}={item.value}" for item in self.varied)
+        return self.label or ", ".join(
+            f"{item.key.partition('.')[2] or item.key}={item.value}" for item in self.varied
+        )
 
 
 def methods(tables: Tables, folder: Path, formats: Sequence[str]) -> list[Scenario]:

@@ -64,7 +64,7 @@ def study_text(facts: dict[str, Any], model: Path, folder: Path, given: dict[str
         _comment(f"Numeric columns: {', '.join(facts['grades']) or 'none; a grade or a value is needed'}"),
         *(line for column, metal in metals for line in _metal_lines(column, metal)),
         "\n[layout]",
-        _optional(LayoutParameters, "method", "whether stopes share floors"),
+        _optional(LayoutParameters, "method", "on shared floors, anywhere, or along the vein"),
         _example("stope_size", stope_size, "along x, y, z; whole cells"),
         "\n[schedule]  # without this table, only the layout runs",
         _example("discount_rate", 0.1, "per period"),
