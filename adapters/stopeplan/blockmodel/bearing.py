@@ -44,6 +44,19 @@ def infer_rotation(survey: Survey, sizes: Sizes) -> float:
     return best or _upright(survey, 0.0, sizes)
 
 
+def lean(survey: Survey, height: float) -> float:
+    """Degrees from the vertical at which blocks of this height stand on one another; 0 unless plainly more."""
+    distances, others = KDTree(survey.core).query(survey.core, k=list(range(2, 28)))
+    slack = 0.002 * height + 4 * float(survey.precision.max())
+    block, rank = np.nonzero(np.abs(distances - height) <= slack)
+    steps = survey.core[np.asarray(others)[block, rank]] - survey.core[block]
+    aside, up = np.hypot(steps[:, 0], steps[:, 1]), steps[:, 2]
+    upright, leaning = (up > aside) & (aside <= slack), (up > aside) & (aside > slack)
+    if leaning.sum() < max(10, 0.3 * len(survey.core), 5 * upright.sum()):
+        return 0.0
+    return float(np.degrees(np.median(np.arctan2(aside, up)[leaning])))
+
+
 def with_whole_metres(survey: Survey) -> Survey:
     """Turned centroids are not whole numbers unless they were rounded."""
     whole = (survey.wide[:, :2] == survey.wide[:, :2].round()).all()

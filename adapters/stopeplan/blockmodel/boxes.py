@@ -1,5 +1,7 @@
 """Which boxes meet, among boxes aligned with the model's axes."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
@@ -25,8 +27,8 @@ def meeting_pairs(
     return pairs[meet], (shared[meet] > TOLERANCE).sum(axis=1)
 
 
-def first_overlap(low: NDArray[np.float64], high: NDArray[np.float64]) -> tuple[int, int] | None:
-    """Two boxes that overlap, in their order. It sweeps along one axis, so heaped boxes take no memory."""
+def overlapping(low: NDArray[np.float64], high: NDArray[np.float64]) -> Iterator[tuple[int, int]]:
+    """Each pair of boxes that overlap. It sweeps along one axis, so heaped boxes take no memory."""
 
     def sweep(axis: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
         order = np.argsort(low[:, axis], kind="stable")
@@ -36,7 +38,5 @@ def first_overlap(low: NDArray[np.float64], high: NDArray[np.float64]) -> tuple[
     low, high = low[order], high[order]
     for box, end in enumerate(ends):
         shared = np.minimum(high[box + 1 : end], high[box]) - np.maximum(low[box + 1 : end], low[box])
-        if (overlaps := (shared > TOLERANCE).all(axis=1)).any():
-            first, second = sorted((int(order[box]), int(order[box + 1 + overlaps.argmax()])))
-            return first, second
-    return None
+        for other in order[box + 1 : end][(shared > TOLERANCE).all(axis=1)]:
+            yield int(order[box]), int(other)

@@ -76,7 +76,7 @@ def _note_rows(table: Table, heading: Heading, reading: Reading) -> None:
         if not numbers_in(row):
             for name, cell in cells.items():
                 table.header.units[name] = f"{table.header.units.get(name, '')} {cell}".strip()
-        elif re.search("default|background", row[0], re.I):
+        elif re.search("default|background", " ".join(row), re.I):
             for name, cell in cells.items():
                 # A default of 0 or 2.7 may be a true value.
                 if (default := to_number(cell)) is not None and default < 0:

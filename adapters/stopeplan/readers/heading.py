@@ -108,7 +108,7 @@ def _describes_columns(row: Row, names: Row) -> bool:
     if not numbers_in(row) or (is_comment(row) and not is_number(row[0].lstrip("#"))):
         return True
     placed = any(is_number(cell) for name, cell in zip(names, row, strict=False) if role_of(name) in XYZ)
-    return not placed and _LABEL.match(row[0]) is not None and any(role_of(name) in XYZ for name in names)
+    return not placed and any(map(_LABEL.match, row)) and any(role_of(name) in XYZ for name in names)
 
 
 def _is_geometry(heading: Heading, row: Row, later: Sequence[Row]) -> bool:

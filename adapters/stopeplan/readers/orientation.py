@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stopeplan.blockmodel.bearing import Sizes, infer_rotation, misfit, with_whole_metres
+from stopeplan.blockmodel.bearing import Sizes, infer_rotation, lean, misfit, with_whole_metres
 from stopeplan.blockmodel.grid import Floats, Frame, triple
 from stopeplan.blockmodel.lattice import Survey, sample
 from stopeplan.readers.table import Reading, Table
@@ -46,6 +46,8 @@ def orient(
     kind = options.coordinates or header.coordinates or "world"
     if kind != "indices" and (header.geometry is None or reading.given("rotation")):
         survey, plan_sizes = _survey(points, sizes, precision)
+        if not frame.dip and not reading.given("dip") and misfit(survey, frame, plan_sizes) > 0.25:
+            _refuse_dip(points, sizes, precision, reading)
         if frame:
             frame, kind = _checked(frame, kind, survey, plan_sizes, reading)
         elif not reading.given("rotation") and kind == "world":
@@ -85,12 +87,26 @@ def orient(
     return points, frame or Frame(), precision, bool(frame) and not pivot
 
 
+def _refuse_dip(
+    points: list[Floats], sizes: list[float | Floats | None], precision: Floats, reading: Reading
+) -> None:
+    """Tilted blocks of known sizes would otherwise pass for upright ones that lie off the lattice."""
+    survey, usual = _survey(points, sizes, precision, axes=3)
+    if usual[2] and (angle := lean(survey, usual[2])):
+        problem = (
+            f"seems to be a dipping model: its blocks lean {angle:.3g} degrees. "
+            "Give model.rotation, model.dip "
+            "and model.pitch, or export it upright; model.dip = 0 reads each block as an upright box"
+        )
+        raise reading.needs("dip", problem)
+
+
 def _survey(
-    points: list[Floats], sizes: list[float | Floats | None], precision: Floats
+    points: list[Floats], sizes: list[float | Floats | None], precision: Floats, axes: int = 2
 ) -> tuple[Survey, Sizes]:
-    """Of the blocks of the commonest size in plan, since those share a lattice."""
-    varied = {axis: size for axis, size in enumerate(sizes[:2]) if isinstance(size, np.ndarray)}
-    plan_sizes = [None if isinstance(size, np.ndarray) else size for size in sizes[:2]]
+    """Of the blocks of the commonest size along the first `axes` axes, since those share a lattice."""
+    varied = {axis: size for axis, size in enumerate(sizes[:axes]) if isinstance(size, np.ndarray)}
+    plan_sizes = [None if isinstance(size, np.ndarray) else size for size in sizes[:axes]]
     if varied:
         kinds, counts = np.unique([sample(size) for size in varied.values()], axis=1, return_counts=True)
         alike = np.ones(len(points[0]), bool)

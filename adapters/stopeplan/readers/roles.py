@@ -53,7 +53,10 @@ _PLACING = (*XYZ, *SIZES, *INDICES, *LOWS, *HIGHS)
 def bare(name: str) -> tuple[str, str]:
     """A name without letter case, separators or unit, and that unit. Leading underscores stay."""
     name, unit = name_and_unit(name[:200])
-    if not unit and (match := _UNIT_SUFFIX.fullmatch(name)):
+    if unit in XYZ:
+        # Surpac's `size(X)`.
+        name, unit = name + unit, ""
+    elif not unit and (match := _UNIT_SUFFIX.fullmatch(name)):
         name, unit = match.groups()
     body = name.lstrip("_")
     return name[: len(name) - len(body)] + re.sub(r"[\s_.'-]", "", body), unit

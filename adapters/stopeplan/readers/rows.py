@@ -82,6 +82,7 @@ def gather(
             flush()
             reading.limits.check_table(sum(map(len, lines)), width, reading.file_name)
     flush()
+    reading.limits.check_table(sum(map(len, lines)), width, reading.file_name)
     if skipped or footer:
         reading.note(f"Left out {name_rows(skipped + footer)} of comments, totals or repeated names")
     return [pa.chunked_array(chunk, pa.large_string()) for chunk in chunks], np.concatenate(lines)
@@ -128,16 +129,29 @@ def tabulate(
         column: Column
         if worded[place]:
             column = from_strings(source, decimal, as_text=expected.is_text(name))
+            if isinstance(column, Text) and not expected.is_text(name):
+                column = _with_own_mark(source, column, name, reading)
         else:
             column = source.to_numpy()
         del source
         pa.default_memory_pool().release_unused()
-        if heading.names and not given[place]:
+        if not given[place] and (heading.names or not cells):
             used = column.codes >= 0 if isinstance(column, Text) else ~np.isnan(column)
             if not used.any():
                 continue
-            if place >= len(heading.names):
+            if place >= len(heading.names) > 0:
                 problem = f"has more fields than the {len(heading.names)} names of the header row"
                 raise reading.bad(f"{problem}; is there a separator within a value?", lines[used.argmax()])
         columns[name] = column
     return Table(format, columns, lines)
+
+
+def _with_own_mark(cells: Any, text: Text, name: str, reading: Reading) -> Column:
+    """A column pasted in from elsewhere may have the other decimal mark, in every row."""
+    other = "." if reading.options.decimal == "," else ","
+    if reading.asked.decimal or decimal_mark([cells])[0] != other:
+        return text
+    if isinstance(numbers := from_strings(cells, other), Text):
+        return text
+    reading.note(f"Column {name} has '{other}' for its decimal mark, unlike the others", "decimal")
+    return numbers

@@ -20,24 +20,11 @@ from stopeplan.readers.table import Header, Reading, Table, by
 Found = list[tuple[str, Column | None]]
 
 # Matrices that hold three columns side by side.
-_TRIPLES = (
-    dict.fromkeys(
-        [
-            "xyz",
-            "coords",
-            "coordinates",
-            "centroid",
-            "centroids",
-            "centres",
-            "centers",
-            "points",
-            "positions",
-        ],
-        roles.XYZ,
-    )
-    | dict.fromkeys(("sizes", "blocksizes", "dxyz"), roles.SIZES)
-    | dict.fromkeys(("ijk", "indices"), roles.INDICES)
-)
+_TRIPLES = {
+    roles.XYZ: "xyz coords coordinates centroid centroids centres centers points positions",
+    roles.SIZES: "sizes blocksizes dxyz",
+    roles.INDICES: "ijk indices",
+}
 
 
 def read(store: Store, matlab: bool) -> Table:
@@ -98,7 +85,7 @@ def _group(format: str, group: Any, header: Header, source: Source) -> Table:
 
 
 def _block_shape(members: dict[str, Any], source: Source) -> Shape:
-    """That of a dataset with a value a block. It has four axes where there are only stacks of realisations."""
+    """That of a dataset with a value a block. It has four axes where all are stacks of realisations."""
     shapes: Counter[Shape] = Counter()
     for name, member in members.items():
         shape = source.shape(member)
@@ -114,7 +101,8 @@ def _stacks_wanted(reading: Reading) -> bool:
 
 
 def _triple(name: str, shape: Shape) -> tuple[str, ...]:
-    return _TRIPLES.get(roles.bare(name)[0], ()) if len(shape) == 2 and 3 in shape else ()
+    named = (triple for triple, names in _TRIPLES.items() if roles.bare(name)[0] in names.split())
+    return next(named, ()) if len(shape) == 2 and 3 in shape else ()
 
 
 def _realisations(
