@@ -1,5 +1,5 @@
 """From a block model and prices to the value of each block."""
 
-from stopeplan.economics.values import BlockValues, cutoff_grades, value_blocks
+from stopeplan.economics.values import BlockValues, Valuer, cutoff_grades, value_blocks
 
-__all__ = ["BlockValues", "cutoff_grades", "value_blocks"]
+__all__ = ["BlockValues", "Valuer", "cutoff_grades", "value_blocks"]

@@ -1,5 +1,6 @@
 """The value of each cell of a block model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,63 +8,110 @@ from numpy.typing import NDArray
 
 from stopeplan.api.consistency import resolve_economics
 from stopeplan.api.errors import bad_parameter
-from stopeplan.blockmodel import BlockModel
 from stopeplan.api.units import GRAMS, GRAMS_PER_TONNE
+from stopeplan.blockmodel import BlockModel
+from stopeplan.blockmodel.grid import Floats
+from stopeplan.economics.rock_types import RockTypes
 from stopeplan.v1.parameters_pb2 import MILLING_ORE_BLOCKS, Economics, Metal
 
 
 @dataclass(frozen=True)
 class BlockValues:
-    """Arrays indexed [x, y, z]. `content` is tonnes times grade, by metal name."""
+    """Arrays indexed [x, y, z]; the dictionaries are by metal name.
 
-    value: NDArray[np.float64]
-    tonnes: NDArray[np.float64]
-    milled_tonnes: NDArray[np.float64]
+    `content` is tonnes times grade, and `revenue` the part of `value` that the metal earns. `recoverable` is
+    content times recovery, for a metal whose recovery differs by rock type.
+    """
+
+    value: Floats
+    tonnes: Floats
+    milled_tonnes: Floats
     ore: NDArray[np.bool_]
-    content: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    content: dict[str, Floats] = field(default_factory=dict)
+    revenue: dict[str, Floats] = field(default_factory=dict)
+    recoverable: dict[str, Floats] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
 
 
 def value_blocks(model: BlockModel, economics: Economics) -> BlockValues:
-    """value = revenue - mining_cost x tonnes - processing_cost x milled tonnes.
-
-    A cell is ore when its revenue covers both costs. Under `ore_blocks` only ore is milled and earns.
-    """
-    economics = resolve_economics(economics)
     if economics.HasField("value_column"):
-        return _ready_values(model, economics)
-    tonnes = model.tonnes()
-    content, notices = {}, []
-    revenue = np.zeros_like(tonnes)
-    for index, metal in enumerate(economics.metals):
-        key = f"economics.metals[{index}]"
-        content[metal.name] = model.content(model.column(metal.column, f"{key}.column"))
-        richest = float(np.max(content[metal.name] / np.where(tonnes > 0, tonnes, np.inf)))
-        if richest * GRAMS_PER_TONNE[metal.grade_unit] > GRAMS["t"] * (1 + 1e-9):
-            raise bad_parameter(
-                f"{key}.grade_unit",
-                f"cannot be '{metal.grade_unit}': column '{metal.column}' reaches {richest:g}, "
-                "which would be more metal than rock",
-            )
-        if metal.selling_cost > metal.price:
-            notices.append(f"{key}.selling_cost is above its price, so {metal.name} counts as a penalty.")
-        revenue += content[metal.name] * revenue_per_grade(metal)
-    ore = (revenue >= (economics.mining_cost + economics.processing_cost) * tonnes) & (revenue > 0)
-    milled = ore if economics.milling == MILLING_ORE_BLOCKS else np.ones_like(ore)
-    value = milled * (revenue - economics.processing_cost * tonnes) - economics.mining_cost * tonnes
-    return BlockValues(value, tonnes, milled * tonnes, ore, content, notices)
+        return _ready_values(model, resolve_economics(economics))
+    return Valuer(model, economics).values()
 
 
-def revenue_per_grade(metal: Metal) -> float:
-    """What one tonne milled earns for each unit of this metal's grade."""
-    sold = GRAMS_PER_TONNE[metal.grade_unit] / GRAMS[metal.price_unit] * metal.recovery
-    return sold * (metal.price - metal.selling_cost)
+class Valuer:
+    """Values one model's cells from its metals, at any grades."""
+
+    def __init__(self, model: BlockModel, economics: Economics) -> None:
+        self._model, self._economics = model, resolve_economics(economics)
+        self._rocks = RockTypes(model, self._economics)
+        self._tonnes = model.tonnes()
+        self._mining, self._processing = self._cost("mining_cost"), self._cost("processing_cost")
+
+    def values(self, grades: Mapping[str, Floats] | None = None) -> BlockValues:
+        """value = revenue - mining_cost x tonnes - processing_cost x milled tonnes.
+
+        A cell is ore when its revenue covers both costs. Under `ore_blocks` only ore is milled and earns.
+        `grades` has, by metal name, a grade for each of the file's rows, in place of the metal's column.
+        """
+        model, tonnes = self._model, self._tonnes
+        content, recoverable, revenue, notices = {}, {}, {}, list(self._rocks.notices)
+        for index, metal in enumerate(self._economics.metals):
+            key, name = f"economics.metals[{index}]", metal.name
+            if grades and name in grades:
+                row_content = model.row_tonnes * grades[name]
+            else:
+                row_content = model.row_tonnes * model.row_grades(model.column(metal.column, f"{key}.column"))
+            content[name] = self._spread(row_content)
+            _refuse_more_metal_than_rock(content[name], tonnes, metal, key)
+            if (recovery := self._recovery(metal)) is None:
+                revenue[name] = content[name] * (metal.recovery * net_price(metal))
+            else:
+                recoverable[name] = self._spread(row_content * recovery)
+                revenue[name] = recoverable[name] * net_price(metal)
+            if metal.selling_cost > metal.price:
+                notices.append(f"{key}.selling_cost is above its price, so {name} counts as a penalty.")
+        earned = sum(revenue.values(), np.zeros_like(tonnes))
+        ore = (earned >= self._mining + self._processing) & (earned > 0)
+        milled = ore if self._economics.milling == MILLING_ORE_BLOCKS else np.ones_like(ore)
+        for part in revenue.values():
+            part *= milled
+        value = milled * (earned - self._processing) - self._mining
+        return BlockValues(value, tonnes, milled * tonnes, ore, content, revenue, recoverable, notices)
+
+    def _cost(self, name: str) -> Floats:
+        usual: float = getattr(self._economics, name)
+        own = self._rocks.by_row(lambda rock: getattr(rock, name) if name in rock else None, usual)
+        if own is None:
+            return usual * self._tonnes
+        return self._spread(self._model.row_tonnes * own) + usual * self._model.absent_tonnes()
+
+    def _recovery(self, metal: Metal) -> Floats | None:
+        return self._rocks.by_row(lambda rock: rock.recoveries.get(metal.name), metal.recovery)
+
+    def _spread(self, by_row: Floats) -> Floats:
+        return self._model.placement.spread(by_row, self._model.grid)
+
+
+def _refuse_more_metal_than_rock(content: Floats, tonnes: Floats, metal: Metal, key: str) -> None:
+    richest = float(np.max(content / np.where(tonnes > 0, tonnes, np.inf)))
+    if richest * GRAMS_PER_TONNE[metal.grade_unit] > GRAMS["t"] * (1 + 1e-9):
+        raise bad_parameter(
+            f"{key}.grade_unit",
+            f"cannot be '{metal.grade_unit}': the grade of {metal.name} reaches {richest:g}, "
+            "which would be more metal than rock",
+        )
+
+
+def net_price(metal: Metal) -> float:
+    """What the metal of one tonne at a grade of 1 sells for."""
+    return GRAMS_PER_TONNE[metal.grade_unit] / GRAMS[metal.price_unit] * (metal.price - metal.selling_cost)
 
 
 def cutoff_grades(economics: Economics) -> dict[str, float]:
     """By metal, the grade at which it alone pays for mining and processing."""
     cost = economics.mining_cost + economics.processing_cost
-    rates = {metal.name: revenue_per_grade(metal) for metal in resolve_economics(economics).metals}
+    rates = {metal.name: metal.recovery * net_price(metal) for metal in resolve_economics(economics).metals}
     return {name: cost / rate for name, rate in rates.items() if rate > 0}
 
 

@@ -1,86 +1,191 @@
-"""From block values to candidate boxes, and from the chosen ones to stopes."""
+"""Layouts of boxes: from block values to candidates, and from the chosen ones to stopes."""
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from stopeplan.api.errors import bad_parameter
-from stopeplan.blockmodel import BlockModel, Grid
+from stopeplan.api.errors import LimitError
+from stopeplan.blockmodel import BlockModel
+from stopeplan.blockmodel.shapes import Shapes
 from stopeplan.economics import BlockValues
-from stopeplan.layout.candidates import Candidates, box_sums
-from stopeplan.solvers.problem import Floats, Ints
-from stopeplan.v1.parameters_pb2 import LayoutParameters
+from stopeplan.layout.candidates import Candidates
+from stopeplan.layout.cells import HAIR, between, touched
+from stopeplan.layout.ground import Ground, any_of, first_clear
+from stopeplan.layout.levels import choose_levels
+from stopeplan.layout.stopes import measured
+from stopeplan.layout.total import choose_stopes
+from stopeplan.solvers.problem import Flags, Floats, Ints
+from stopeplan.solvers.search import Best, Effort
+from stopeplan.v1.parameters_pb2 import LAYOUT_METHOD_TOTAL, LayoutParameters
 from stopeplan.v1.plan_pb2 import Stope
+
+# Positions times sizes, where they outnumber the model's cells. Each takes about 150 bytes.
+MOST_POSITIONS = 20_000_000
 
 
 class Boxes:
-    """Every position of the stope box that has positive value and enters no closed cell."""
+    """Every box that pays and keeps the rules. `parameters` are resolved.
+
+    The `candidates` lie on the lattice of the places where a box may start. A footprint runs up to the first
+    place at which the next box could, past overbreak and pillar, so overlap is the only conflict.
+    """
 
     def __init__(self, model: BlockModel, values: BlockValues, parameters: LayoutParameters) -> None:
-        self._grid, self._values, self._absent = model.grid, values, model.absent_share()
-        size = _size_in_cells(parameters, model.grid)
-        value = box_sums(values.value, size)
-        # Running sums leave a box of worthless rock a hair off zero.
-        pays = value > 1e-12 * np.abs(values.value).max() * max(model.grid.shape) * size.prod()
-        if (closed := model.closed()).any():
-            pays &= box_sums(closed, size) < 0.5
-        count = int(pays.sum())
-        self.candidates = Candidates(
-            np.argwhere(pays), np.zeros(count, np.intp), value[pays], np.arange(count), size[None]
+        self.ground = ground = Ground(model, values, parameters)
+        self._sizes = _sizes(ground)
+        _refuse_too_many(ground, len(self._sizes))
+        self._starts = [ground.starts(axis, self._sizes[:, axis].min()) for axis in range(3)]
+        pillars = [*(parameters.pillars or (0, 0)), parameters.sill_pillar]
+        self._spacing = np.array([ground.spacing(axis, pillar) for axis, pillar in enumerate(pillars)])
+        # A kind is a size with a footprint. Between uneven floors, one size has several footprints.
+        kinds: list[Ints] = []
+        found = []
+        for number, size in enumerate(self._sizes):
+            value = self._sums(values.value, size) * parameters.mining_recovery - parameters.stope_cost
+            usable = self._allowed(size) & (value > self._rounding(size))
+            corner = np.argwhere(usable)
+            footprints, of_floor = self._footprints(size)
+            found.append((corner, len(kinds) + of_floor[corner[:, 2]], value[usable]))
+            kinds += [np.append(footprint, number) for footprint in footprints]
+        corner, kind, value = map(np.concatenate, zip(*found, strict=True))
+        self._size_of_kind = np.array(kinds)[:, 3]
+        self.candidates = Candidates(corner, kind, value, np.arange(len(value)), np.array(kinds)[:, :3])
+        self._notice_rock_left()
+
+    def __len__(self) -> int:
+        return len(self.candidates)
+
+    @property
+    def family(self) -> str:
+        ground = self.ground
+        sizes = any_of(" x ".join(f"{metres:g}" for metres in size * ground.block) for size in self._sizes)
+        x, y, _ = ground.step * ground.block
+        levels = "" if ground.parameters.method == LAYOUT_METHOD_TOTAL else ", on levels that do not overlap"
+        return (
+            f"Boxes of {sizes} m, at multiples of {x:g} m along x and {y:g} m along y from the grid's "
+            f"corner, with {ground.describe_floors()}{levels}."
         )
+
+    def search(self, best: Best[Candidates], effort: Effort, start: Sequence[Stope] = ()) -> None:
+        """Until `best` is proven or the effort is over."""
+        parameters, first = self.ground.parameters, self.matching(start)
+        best.offer(self.matching([]), 0.0)
+        best.tighten(self.candidates.total)
+        if parameters.method == LAYOUT_METHOD_TOTAL:
+            best.offer(first, first.total)
+            effort.backend.expect(len(self), 0)
+            choose_stopes(self.candidates, best, effort)
+        else:
+            choose_levels(self.candidates, best, effort, parameters.level_cost, first)
 
     def stopes(self, chosen: Candidates) -> list[Stope]:
         """From the lowest floor up, then along x and y."""
-        chosen = chosen[np.lexsort(chosen.corner.T[[1, 0, 2]])]
-        steps = np.indices(tuple(chosen.sizes[0])).reshape(3, 1, -1)
-        cells = tuple(chosen.corner.T[:, :, None] + steps)
-
-        def total(array: Floats) -> list[float]:
-            sums: list[float] = array[cells].sum(axis=1).tolist()
-            return sums
-
-        grid, values = self._grid, self._values
-        low, high = ((grid.origin + side * np.array(grid.block_size)).tolist() for side in (chosen.corner, chosen.end))
-        level = np.unique(chosen.corner[:, 2], return_inverse=True)[1] + 1
-        tonnes, value, milled, absent = map(total, (values.tonnes, values.value, values.milled_tonnes, self._absent))
-        content = {name: total(array) for name, array in values.content.items()}
-        return [
-            Stope(
-                stope_id=f"S{s + 1:0{len(str(len(chosen)))}}",
-                level=int(level[s]),
-                x_min=low[s][0],
-                x_max=high[s][0],
-                y_min=low[s][1],
-                y_max=high[s][1],
-                z_min=low[s][2],
-                z_max=high[s][2],
-                tonnes=tonnes[s],
-                grades={name: metal[s] / tonnes[s] if tonnes[s] else 0.0 for name, metal in content.items()},
-                value=value[s],
-                milled_tonnes=milled[s],
-                absent_share=absent[s] / steps.shape[2],
-            )
-            for s in range(len(chosen))
+        ground, low = self.ground, self._low(chosen)
+        sides = np.stack([low, low + self._sizes[self._size_of_kind[chosen.kind]]], axis=2)
+        sides = ground.origin[:, None] + sides * ground.block[:, None]
+        shapes = [
+            Stope(x_min=x[0], x_max=x[1], y_min=y[0], y_max=y[1], z_min=z[0], z_max=z[1])
+            for x, y, z in sides.tolist()
         ]
+        return measured(shapes, ground.model, ground.values, ground.parameters)
 
-    def matching(self, stopes: list[Stope]) -> Candidates:
-        """The candidates that stand where these stopes do."""
-        if not stopes or not len(self.candidates):
+    def matching(self, stopes: Sequence[Stope]) -> Candidates:
+        """The candidates that stand where these stopes do, less any that conflicts with an earlier one."""
+        if not stopes or not len(self):
             return self.candidates[np.empty(0, np.intp)]
-        low = np.array([[stope.x_min, stope.y_min, stope.z_min] for stope in stopes])
-        corner = np.rint((low - self._grid.origin) / self._grid.block_size).astype(np.intp)
-        wanted, places = (
-            np.ravel_multi_index(tuple(c.T), self._grid.shape, mode="clip") for c in (corner, self.candidates.corner)
+        shapes, ground, candidates = Shapes.of(stopes), self.ground, self.candidates
+        low, size = (shapes.low - ground.origin) / ground.block, (shapes.high - shapes.low) / ground.block
+        place = np.array([first_clear(*pair) for pair in zip(self._starts, low.T, strict=True)])
+        number = np.abs(size[:, None] - self._sizes).max(axis=2).argmin(axis=1)
+        at = [starts.take(index, mode="clip") for starts, index in zip(self._starts, place, strict=True)]
+        exact = (np.abs(np.transpose(at) - low) + np.abs(self._sizes[number] - size) < 2 * HAIR).all(axis=1)
+        lattice = (*map(len, self._starts), len(self._sizes))
+        wanted = np.ravel_multi_index((*place[:, exact], number[exact]), lattice)
+        offered = np.ravel_multi_index((*candidates.corner.T, self._size_of_kind[candidates.kind]), lattice)
+        return candidates.greedy(np.flatnonzero(np.isin(offered, wanted)))
+
+    def totals(self, candidates: Candidates, cells: Floats) -> Floats:
+        """For each candidate, the sum of an amount a cell over what it hauls. Its value is that of the cells'
+        values, less `stope_cost`."""
+        totals, number = np.zeros(len(candidates)), self._size_of_kind[candidates.kind]
+        for used in np.flatnonzero(np.bincount(number)):
+            totals[number == used] = self._sums(cells, self._sizes[used])[
+                *candidates.corner[number == used].T
+            ]
+        return totals * self.ground.parameters.mining_recovery
+
+    def _low(self, chosen: Candidates) -> Floats:
+        return np.column_stack(
+            [starts[place] for starts, place in zip(self._starts, chosen.corner.T, strict=True)]
         )
-        return self.candidates.greedy(np.flatnonzero(np.isin(places, wanted)))
+
+    def _sums(self, cells: Floats | Flags, size: Floats, *, whole_cells: bool = False) -> Floats:
+        """Over the lattice: the sum over the box as mined, or over all the cells that it enters."""
+        sums = np.asarray(cells, np.float64)
+        # One axis at a time, so that rounding stays that of one row of cells.
+        for axis, starts in enumerate(self._starts):
+            ends = self.ground.mined(axis, starts, size[axis])
+            sums = between(sums, axis, *(touched(*ends) if whole_cells else ends))
+        return sums
+
+    def _rounding(self, size: Floats) -> float:
+        """Running sums leave a box of worthless rock a hair off zero."""
+        return float(1e-12 * np.abs(self.ground.values.value).max() * self.ground.shape.max() * size.prod())
+
+    def _allowed(self, size: Floats) -> Flags:
+        ground = self.ground
+        x, y, z = (ground.fits(axis, starts, size[axis]) for axis, starts in enumerate(self._starts))
+        allowed = x[:, None, None] & y[:, None] & z
+        if ground.closed.any():
+            allowed &= self._sums(ground.closed, size, whole_cells=True) < 0.5
+        ends = [ground.mined(axis, starts, size[axis]) for axis, starts in enumerate(self._starts)]
+        for zone in ground.zones:
+            shared = (
+                np.minimum(high, far) - np.maximum(low, near)
+                for (low, high), (near, far) in zip(ends, zone, strict=True)
+            )
+            allowed[np.ix_(*(length > HAIR for length in shared))] = False
+        for minimum in ground.minima:
+            allowed &= self._sums(minimum.cells, size) >= minimum.least
+        return allowed
+
+    def _footprints(self, size: Floats) -> tuple[Ints, Ints]:
+        """The footprints of a size, and which of them it has on each floor."""
+        reach, floors = size + self._spacing, self._starts[2]
+        x, y, z = (first_clear(*pair) for pair in zip(self._starts, reach, strict=True))
+        up = np.full(len(floors), z)
+        if self.ground.parameters.floors:
+            up = first_clear(floors, floors + reach[2]) - np.arange(len(floors))
+        spans, of_floor = np.unique(up, return_inverse=True)
+        return np.array([[x, y, span] for span in spans]), of_floor
+
+    def _notice_rock_left(self) -> None:
+        ground = self.ground
+        for axis in range(2 if ground.parameters.floors else 3):
+            asked, step = self._spacing[axis] * ground.block[axis], ground.step[axis] * ground.block[axis]
+            if (kept := math.ceil(asked / step - HAIR) * step) > asked + HAIR * step:
+                ground.notices.append(
+                    f"Along {'xyz'[axis]}, pillar and overbreak need {asked:g} m between stopes, but "
+                    f"stopes move in steps of {step:g} m and so stand at least {kept:g} m apart. "
+                    "A finer layout.step leaves less rock."
+                )
 
 
-def _size_in_cells(parameters: LayoutParameters, grid: Grid) -> Ints:
-    cells = np.array(parameters.stope_size) / grid.block_size
-    for axis, metres, block, count, most in zip("xyz", parameters.stope_size, grid.block_size, cells, grid.shape, strict=True):
-        if count > most + 1e-3:
-            problem = f"exceeds the model along {axis}: {metres:g} m against {most * block:g} m; model.margin adds waste round it"
-        elif abs(count - round(count)) > 1e-3 or round(count) < 1:
-            problem = f"is no multiple of the block size along {axis}: {metres:g} m against blocks of {block:g} m"
-        else:
-            continue
-        raise bad_parameter("layout.stope_size", problem)
-    return np.rint(cells).astype(np.intp)
+def _sizes(ground: Ground) -> Floats:
+    """[size, axis], each once."""
+    parameters = ground.parameters
+    given = {f"layout.stope_sizes[{index}]": size.metres for index, size in enumerate(parameters.stope_sizes)}
+    given = given or {"layout.stope_size": parameters.stope_size}
+    sizes = [
+        [ground.length(metres, axis, key) for axis, metres in enumerate(size)] for key, size in given.items()
+    ]
+    return np.unique(sizes, axis=0)
+
+
+def _refuse_too_many(ground: Ground, sizes: int) -> None:
+    count = sizes * math.prod(map(ground.count_starts, range(3)))
+    if count > max(MOST_POSITIONS, ground.shape.prod()):
+        key = "layout.step" if ground.parameters.step else "layout.stope_sizes"
+        message = f"{key} gives {count:,.0f} boxes to choose from, and the limit is {MOST_POSITIONS:,}"
+        raise LimitError(f"{message}; take a coarser step or fewer sizes", "TOO_MANY_CANDIDATES", field=key)

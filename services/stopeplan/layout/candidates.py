@@ -96,7 +96,9 @@ class Candidates:
         steps = np.zeros(tuple(n + 1 for n in shape))
         sides = [np.clip(side - origin, 0, shape) for side in (self.corner, self.end)]
         for pick in np.ndindex(2, 2, 2):
-            np.add.at(steps, tuple(sides[side][:, axis] for axis, side in enumerate(pick)), (-1.0) ** sum(pick))
+            np.add.at(
+                steps, tuple(sides[side][:, axis] for axis, side in enumerate(pick)), (-1.0) ** sum(pick)
+            )
         return steps.cumsum(0).cumsum(1).cumsum(2)[:-1, :-1, :-1]
 
     def clear_of(self, others: Candidates) -> Flags:
@@ -108,7 +110,7 @@ class Candidates:
     def greedy(self, order: Ints) -> Candidates:
         """Takes candidates in this order, passing over any that overlaps one already taken."""
         blocked = np.zeros((len(self.sizes), *self.shape), bool)
-        flat = memoryview(blocked.reshape(-1))
+        flat = blocked.reshape(-1).data
         places = (self.kind[order] * blocked[0].size + self.cell[order]).tolist()
         sizes, origin, taken = self.sizes.tolist(), self.origin.tolist(), []
         for candidate, place in zip(order.tolist(), places, strict=True):

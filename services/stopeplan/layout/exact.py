@@ -13,7 +13,9 @@ from stopeplan.solvers.search import Best, Effort
 _BATCH = 200
 
 
-def solve_exactly(candidates: Candidates, best: Best[Candidates], effort: Effort, nodes: int | None = None) -> None:
+def solve_exactly(
+    candidates: Candidates, best: Best[Candidates], effort: Effort, nodes: int | None = None
+) -> None:
     """`candidates` must include those of the best plan, and of every better one."""
     parts = _batched(unconnected_parts(candidates))
     assert best.plan is not None

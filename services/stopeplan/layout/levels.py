@@ -8,12 +8,13 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stopeplan.layout.candidates import Candidates
-from stopeplan.layout.floors import Floors
+from stopeplan.layout.intervals import Intervals
 from stopeplan.layout.prices import Prices
 from stopeplan.layout.total import FEW, choose_stopes
-from stopeplan.solvers.problem import Floats
+from stopeplan.solvers.problem import Flags, Floats
 from stopeplan.solvers.search import ROUNDING, Best, Effort
 
 _MOST_RUNS = 12
@@ -21,8 +22,14 @@ _MOST_RUNS = 12
 _DOUBT = 2
 
 
-def choose_levels(candidates: Candidates, best: Best[Candidates], effort: Effort, level_cost: float = 0.0) -> None:
-    """Searches until `best` is proven or the effort is over."""
+def choose_levels(
+    candidates: Candidates,
+    best: Best[Candidates],
+    effort: Effort,
+    level_cost: float = 0.0,
+    start: Candidates | None = None,
+) -> None:
+    """Searches until `best` is proven or the effort is over. The stopes of `start` must not overlap."""
     if not len(candidates):
         best.offer(candidates, 0.0)
         best.tighten(0.0)
@@ -31,6 +38,8 @@ def choose_levels(candidates: Candidates, best: Best[Candidates], effort: Effort
     levels = _Levels(candidates, best, level_cost)
     flat = levels.flat
     effort.backend.expect(int(np.bincount(flat.corner[:, 2]).max()), 0)
+    if start is not None:
+        levels.offer(flat[levels.copies_of(start)])
     levels.offer(flat.greedy(np.argsort(-flat.value, kind="stable")))
     prices = _bound_floors(levels, effort) if len(flat) > FEW and not effort.over else None
     effort.begin("proving floors")
@@ -75,7 +84,7 @@ class _Levels:
         low, high = candidates.corner[:, 2], candidates.end[:, 2]
         span = int(high.max()) + 1
         keys = np.unique(low * span + high)
-        self.floors = Floors(keys // span, keys % span)
+        self.floors = Intervals(keys // span, keys % span)
         first, last = np.searchsorted(keys, low * span + high), np.searchsorted(keys, (low + 1) * span)
         self._source = np.repeat(np.arange(len(candidates)), last - first)
         copies = candidates[self._source]
@@ -84,7 +93,7 @@ class _Levels:
             copies,
             corner=np.column_stack([copies.corner[:, :2], layer]),
             number=np.arange(len(copies)),
-            sizes=candidates.sizes * [1, 1, 0] + [0, 0, 1],
+            sizes=np.where([True, True, False], candidates.sizes, 1),
         )
         self._lock = threading.Lock()
         self.each = [Best[Candidates](best.gap / 2) for _ in keys]
@@ -94,8 +103,11 @@ class _Levels:
     def bounds(self) -> Floats:
         return np.array([floor.bound for floor in self.each])
 
-    def tighten(self, bounds: Floats) -> None:
-        for floor, bound in zip(self.each, bounds.tolist(), strict=True):
+    def copies_of(self, plan: Candidates) -> Flags:
+        return self._candidates.among(plan)[self._source]
+
+    def tighten(self, bounds: ArrayLike) -> None:
+        for floor, bound in zip(self.each, np.asarray(bounds).tolist(), strict=True):
             floor.tighten(bound)
 
     def offer(self, plan: Candidates) -> None:
@@ -123,5 +135,4 @@ class _Levels:
             if net[chosen].sum() > self.best.value:
                 numbers = np.concatenate([np.empty(0, np.intp), *(plans[floor].number for floor in chosen)])
                 self.best.offer(self._candidates[self._source[numbers]], float(net[chosen].sum()))
-            net = np.array(bounds) - self.cost
-            self.best.tighten(float(net[self.floors.best(net)].sum()))
+            self.best.tighten(self.floors.best_total(np.array(bounds) - self.cost))

@@ -1,6 +1,7 @@
 """From a block model to a checked layout."""
 
 from collections.abc import Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -8,16 +9,29 @@ from stopeplan.api import VERSION
 from stopeplan.api.consistency import resolve_economics, resolve_layout
 from stopeplan.blockmodel import BlockModel
 from stopeplan.checker import check_layout
-from stopeplan.economics import cutoff_grades, value_blocks
+from stopeplan.economics import BlockValues, cutoff_grades, value_blocks
 from stopeplan.layout.boxes import Boxes
-from stopeplan.layout.candidates import Candidates
-from stopeplan.layout.levels import choose_levels
-from stopeplan.layout.total import choose_stopes
+from stopeplan.layout.ground import Ground
+from stopeplan.layout.notices import notices
 from stopeplan.solvers import Monitor
 from stopeplan.solvers.search import Best, Effort, relative_gap
 from stopeplan.v1 import parameters_pb2 as pb
-from stopeplan.v1.block_model_pb2 import ABSENT_FORBIDDEN
 from stopeplan.v1.plan_pb2 import STATUS_FEASIBLE, STATUS_OPTIMAL, LayoutResult, Plan, Stope
+
+
+class Layouts(Protocol):
+    """All the layouts of one method. Only it can read the plans that it offers to `best`."""
+
+    ground: Ground
+
+    def __len__(self) -> int: ...
+
+    @property
+    def family(self) -> str: ...
+
+    def search(self, best: Best[Any], effort: Effort, start: Sequence[Stope] = ()) -> None: ...
+
+    def stopes(self, plan: Any, /) -> list[Stope]: ...
 
 
 def optimize_layout(
@@ -31,66 +45,95 @@ def optimize_layout(
 ) -> Plan:
     """The stopes of greatest value. `start` is a plan from an earlier try at the same problem."""
     effort = Effort(solver, monitor)
-    economics, parameters = resolve_economics(economics), resolve_layout(parameters)
+    economics = resolve_economics(economics)
+    parameters = resolve_layout(parameters, economics)
     values = value_blocks(model, economics)
-    boxes = Boxes(model, values, parameters)
-    candidates = boxes.candidates
-    best = Best[Candidates](effort.options.gap)
-    first = boxes.matching(list(start.stopes) if start else [])
-    best.offer(first, first.total)
-    # No cell is mined twice.
-    best.tighten(min(candidates.total, float(np.maximum(values.value, 0).sum())))
+    layouts = layouts_of(model, values, parameters)
+    best = first_bound(values, parameters, effort.options.gap)
 
     def plan() -> Plan:
-        chosen, _, bound = best.snapshot()
-        assert chosen is not None
-        stopes = boxes.stopes(chosen)
-        value = sum(stope.value for stope in stopes)
-        gap = relative_gap(value, bound)
-        backend, reason = effort.backend.record()
-        result = LayoutResult(
-            status=STATUS_OPTIMAL if gap is not None and gap <= best.gap else STATUS_FEASIBLE,
-            value=value,
-            bound=value if gap == 0 else bound,
-            gap=gap,
-            stopes=len(stopes),
-            tonnes=sum(stope.tonnes for stope in stopes),
-            backend=backend,
-            backend_reason=reason,
-            levels=len({stope.level for stope in stopes}),
-            candidates=len(candidates),
-            cutoff_grades=cutoff_grades(economics),
-            notices=values.notices + _notices(model, stopes, bound),
-            economics=economics,
-            parameters=parameters,
-            solver=effort.options,
-        )
-        found = Plan(model=model.info, layout=result, stopes=stopes, version=VERSION)
+        stopes, bound = stopes_and_bound(layouts, best)
+        found = layout_plan(layouts, stopes, bound, economics, effort)
         check_layout(found, model, values)
         found.layout.seconds = effort.seconds
         return found
 
     with effort.reporting(best, plan):
-        if parameters.method == pb.LAYOUT_METHOD_TOTAL:
-            effort.backend.expect(len(candidates), 0)
-            choose_stopes(candidates, best, effort)
-        else:
-            choose_levels(candidates, best, effort)
+        layouts.search(best, effort, start.stopes if start else ())
     return plan()
 
 
-def _notices(model: BlockModel, stopes: Sequence[Stope], bound: float) -> list[str]:
-    if not stopes:
-        nothing = "Nothing pays: no stope of this size has a positive value, so the plan is empty."
-        return [nothing] if bound <= 0 else []
-    low = np.array(model.grid.origin)
-    high = low + np.array(model.grid.shape) * model.grid.block_size
-    sides = np.array([[s.x_min, s.y_min, s.z_min, s.x_max, s.y_max, s.z_max] for s in stopes])
-    at_edge = int((np.abs(sides - np.concatenate([low, high])) < 1e-6).any(axis=1).sum())
-    sparse = model.info.options.absent != ABSENT_FORBIDDEN and (model.absent_share() > 0.5).any()
-    if not (at_edge and sparse) or model.info.options.margin:
-        return []
-    return [
-        f"{at_edge} of the stopes touch the edge of the grid, which ends where the file's blocks do. "
-        "If the rock beyond may be mined, set model.margin: a stope may then stand further out."
-    ]
+def best_stopes(
+    model: BlockModel,
+    values: BlockValues,
+    parameters: pb.LayoutParameters,
+    effort: Effort,
+    start: Sequence[Stope] = (),
+) -> tuple[list[Stope], float]:
+    """The search alone, on any values: the best stopes, unchecked, and a bound. `parameters` are resolved."""
+    layouts = layouts_of(model, values, parameters)
+    best = first_bound(values, parameters, effort.options.gap)
+    layouts.search(best, effort, start)
+    return stopes_and_bound(layouts, best)
+
+
+def layouts_of(model: BlockModel, values: BlockValues, parameters: pb.LayoutParameters) -> Layouts:
+    if parameters.method != pb.LAYOUT_METHOD_SLICES:
+        return Boxes(model, values, parameters)
+    # Boxes do without the compiler, which is slow to load.
+    from stopeplan.layout.slices import Slices
+
+    return Slices(model, values, parameters)
+
+
+def first_bound(values: BlockValues, parameters: pb.LayoutParameters, gap: float) -> Best[Any]:
+    """No plan yet, and the bound that no cell is mined twice."""
+    best = Best[Any](gap)
+    best.tighten(float(np.maximum(values.value, 0).sum()) * parameters.mining_recovery)
+    return best
+
+
+def stopes_and_bound(layouts: Layouts, best: Best[Any]) -> tuple[list[Stope], float]:
+    plan, found, bound = best.snapshot()
+    stopes = layouts.stopes(plan)
+    value = layout_value(stopes, layouts.ground.parameters)
+    # The search sums in another order. Any greater difference is left for the checker to find.
+    rounding = abs(value - found) <= 1e-7 * sum(abs(stope.value) for stope in stopes)
+    return stopes, value + (bound - found) if rounding else bound
+
+
+def layout_value(stopes: Sequence[Stope], parameters: pb.LayoutParameters) -> float:
+    return sum(stope.value for stope in stopes) - parameters.level_cost * len(
+        {stope.level for stope in stopes}
+    )
+
+
+def layout_plan(
+    layouts: Layouts, stopes: list[Stope], bound: float, economics: pb.Economics, effort: Effort
+) -> Plan:
+    ground, parameters = layouts.ground, layouts.ground.parameters
+    value, levels = layout_value(stopes, parameters), len({stope.level for stope in stopes})
+    gap = relative_gap(value, bound)
+    backend, reason = effort.backend.record()
+    planned = [stope.planned_tonnes for stope in stopes if stope.HasField("planned_tonnes")]
+    result = LayoutResult(
+        status=STATUS_OPTIMAL if gap is not None and gap <= effort.options.gap else STATUS_FEASIBLE,
+        value=value,
+        bound=bound,
+        gap=gap,
+        stopes=len(stopes),
+        tonnes=sum(stope.tonnes for stope in stopes),
+        planned_tonnes=sum(planned) if planned else None,
+        backend=backend,
+        backend_reason=reason,
+        levels=levels,
+        level_costs=parameters.level_cost * levels,
+        candidates=len(layouts),
+        family=layouts.family,
+        cutoff_grades=cutoff_grades(economics),
+        notices=notices(ground, stopes, bound),
+        economics=economics,
+        parameters=parameters,
+        solver=effort.options,
+    )
+    return Plan(model=ground.model.info, layout=result, stopes=stopes, version=VERSION)

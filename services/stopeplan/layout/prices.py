@@ -24,7 +24,9 @@ _WEIGHTS = (0.02, 20.0)
 class Prices:
     """`share` is how much of each candidate the relaxation takes, and `cells` the price of each cell."""
 
-    def __init__(self, candidates: Candidates, start: Prices | None = None, kept: Flags | None = None) -> None:
+    def __init__(
+        self, candidates: Candidates, start: Prices | None = None, kept: Flags | None = None
+    ) -> None:
         """`start` is a relaxation to go on from, of which these candidates are those `kept`."""
         self.candidates = candidates
         self._unit: float = start._unit if start else float(candidates.value.mean()) / _MEAN_VALUE
@@ -44,7 +46,9 @@ class Prices:
     def rounded(self) -> Candidates:
         """A plan that takes the largest shares first, then whatever still fits."""
         surplus = self.reduced / self.candidates.value.max()
-        return self.candidates.greedy(np.argsort(-np.where(self.share > 0, self.share, np.minimum(surplus, 0))))
+        return self.candidates.greedy(
+            np.argsort(-np.where(self.share > 0, self.share, np.minimum(surplus, 0)))
+        )
 
     def _settle(self) -> None:
         self.reduced: Floats = self.candidates.value - self.candidates.sums(self.cells)

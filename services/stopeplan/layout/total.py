@@ -23,11 +23,18 @@ _TRIAL_NODES = 50
 
 
 def choose_stopes(
-    candidates: Candidates, best: Best[Candidates], effort: Effort, prices: Prices | None = None, trial: bool = False
+    candidates: Candidates,
+    best: Best[Candidates],
+    effort: Effort,
+    prices: Prices | None = None,
+    trial: bool = False,
 ) -> None:
     """Searches until `best` is proven or the effort is over. A `trial` gives up once the quick ways fail."""
     effort = effort.part(until=lambda: best.proven)
-    _offer(best, candidates.greedy(np.argsort(-candidates.value, kind="stable")) if len(candidates) else candidates)
+    _offer(
+        best,
+        candidates.greedy(np.argsort(-candidates.value, kind="stable")) if len(candidates) else candidates,
+    )
     best.tighten(candidates.total)
     if effort.over:
         return
@@ -72,7 +79,9 @@ def _relax(prices: Prices, best: Best[Candidates], effort: Effort) -> Prices:
         if kept.mean() < 0.7:
             prices = prices.subset(kept)
         bounds.append(best.bound)
-        stalled = len(bounds) > _PATIENCE and bounds[-1 - _PATIENCE] - bounds[-1] <= _HEADWAY * (bounds[-1] - best.value)
+        stalled = len(bounds) > _PATIENCE and bounds[-1 - _PATIENCE] - bounds[-1] <= _HEADWAY * (
+            bounds[-1] - best.value
+        )
         if stalled or len(prices.candidates) <= FEW:
             break
     return prices

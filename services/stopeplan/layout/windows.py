@@ -27,7 +27,9 @@ class Windows:
         """Whether it improved the plan. Windows go where the plan and the relaxation disagree."""
         candidates, before = prices.candidates, best.value
         assert best.plan is not None
-        weight = np.abs(prices.share - candidates.among(best.plan)) * candidates.value + 1e-9 * candidates.value
+        weight = (
+            np.abs(prices.share - candidates.among(best.plan)) * candidates.value + 1e-9 * candidates.value
+        )
         centres = self._random.choice(len(candidates), _WINDOWS_A_SWEEP, p=weight / weight.sum())
         size = min(self._size, len(candidates) // 2)
         effort.begin("searching windows")
@@ -37,7 +39,13 @@ class Windows:
         return best.value > before
 
     def _improve(
-        self, candidates: Candidates, centre: int, size: int, best: Best[Candidates], solve: Solve, effort: Effort
+        self,
+        candidates: Candidates,
+        centre: int,
+        size: int,
+        best: Best[Candidates],
+        solve: Solve,
+        effort: Effort,
     ) -> None:
         plan = best.plan
         if effort.over or plan is None:

@@ -1,0 +1,44 @@
+"""Sums over parts of cells. Positions are in cells from the grid's lowest corner, and need not be whole."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stopeplan.solvers.problem import Floats
+
+# Of a cell. Positions this close are one position.
+HAIR = 1e-6
+
+
+def snapped(positions: ArrayLike) -> Floats:
+    whole = np.rint(positions)
+    return np.where(np.abs(positions - whole) < HAIR, whole, positions)
+
+
+def between(cells: ArrayLike, axis: int, low: ArrayLike, high: ArrayLike) -> Floats:
+    """Along one axis, the sum from each `low` to its `high`. A cell that is cut counts by its share."""
+    amounts = np.moveaxis(np.asarray(cells, np.float64), axis, 0)
+    running = np.zeros((len(amounts) + 1, *amounts.shape[1:]))
+    np.cumsum(amounts, 0, out=running[1:])
+
+    def up_to(positions: ArrayLike) -> Floats:
+        part, whole = np.modf(np.clip(snapped(positions), 0, len(amounts)))
+        cell = whole.astype(np.intp)
+        total: Floats = running[cell]
+        if part.any():
+            total += amounts.take(cell, 0, mode="clip") * part.reshape(-1, *[1] * (amounts.ndim - 1))
+        return total
+
+    return np.moveaxis(up_to(high) - up_to(low), 0, axis)
+
+
+def touched(low: ArrayLike, high: ArrayLike) -> tuple[Floats, Floats]:
+    """The same stretches, out to whole cells."""
+    return np.floor(snapped(low)), np.ceil(snapped(high))
+
+
+def share_before(bottom: Floats, top: Floats) -> Floats:
+    """The share of the cell from 0 to 1 that lies before a flat wall, crossing from `bottom` to `top`."""
+    least, most = np.minimum(bottom, top), np.maximum(bottom, top)
+    enters, leaves = least.clip(0, 1), most.clip(0, 1)
+    area = (leaves - enters) * (enters + leaves) / 2 + (most.clip(1) - least.clip(1))
+    return np.where(most > least, area / np.where(most > least, most - least, 1), enters)

@@ -1,0 +1,154 @@
+"""The rock, and the rules that say which of it a stope may take, whatever the stope's shape."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from stopeplan.api.errors import bad_parameter
+from stopeplan.blockmodel import BlockModel
+from stopeplan.economics import BlockValues
+from stopeplan.layout.cells import HAIR, snapped
+from stopeplan.layout.stopes import overbreak_of
+from stopeplan.solvers.problem import Floats, Ints
+from stopeplan.v1.parameters_pb2 import LayoutParameters
+
+# Of a step. Sizes come rounded, as when blocks are in feet.
+_ROUNDED = 1e-3
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """The sum of `cells` over a stope as mined, before mining recovery, must reach `least`."""
+
+    cells: Floats
+    least: float
+
+
+class Ground:
+    """Lengths are in cells, and positions in cells from the grid's lowest corner. `parameters` are resolved.
+
+    `overbreak` is [axis, low or high side], and `zones` holds the excluded boxes as [zone, axis, side].
+    """
+
+    def __init__(self, model: BlockModel, values: BlockValues, parameters: LayoutParameters) -> None:
+        self.model, self.values, self.parameters = model, values, parameters
+        self.shape, self.block = np.array(model.grid.shape), np.array(model.grid.block_size)
+        self.origin = np.array(model.grid.origin)
+        self.overbreak = overbreak_of(parameters) / self.block[:, None]
+        self.step = np.array([_whole_part(step) for step in (parameters.step or self.block) / self.block])
+        self.sill = parameters.sill_pillar / self.block[2]
+        self.minima = _minima(values, parameters)
+        self.notices: list[str] = []
+        self.closed, zones = model.closed(), []
+        for index, zone in enumerate(parameters.exclusions):
+            key = f"layout.exclusions[{index}]"
+            if zone.column:
+                flagged = (
+                    model.volume_share(model.rows_labelled(zone.column, zone.values, f"{key}.column")) > 0
+                )
+                self.closed, idle = self.closed | flagged, not flagged.any()
+            else:
+                sides = [
+                    [getattr(zone, side) if side in zone else far for side, far in _sides(axis)]
+                    for axis in "xyz"
+                ]
+                zones.append(
+                    ((sides - self.origin[:, None]) / self.block[:, None]).clip(0, self.shape[:, None])
+                )
+                idle = (zones[-1][:, 0] == zones[-1][:, 1]).any()
+            if idle:
+                self.notices.append(f"{key} holds none of the model, so it excludes nothing.")
+        self.zones = snapped(np.reshape(zones, (-1, 3, 2)))
+
+    def length(self, metres: float, axis: int, key: str) -> float:
+        """A stope's size along an axis, which the study key `key` gives."""
+        block, name = self.block[axis], "xyz"[axis]
+        steps, overbreak = metres / block / self.step[axis], self.overbreak[axis].sum()
+        if metres / block + overbreak > self.shape[axis] + _ROUNDED:
+            extra = f" and {overbreak * block:g} m of overbreak" if overbreak else ""
+            problem = (
+                f"exceeds the model along {name}: {metres:g} m{extra} against {self.shape[axis] * block:g} m"
+            )
+            raise bad_parameter(key, f"{problem}; model.margin adds waste round it")
+        if abs(steps - round(steps)) <= _ROUNDED and round(steps) >= 1:
+            return float(round(steps) * self.step[axis])
+        if self.parameters.step:
+            problem = f"layout.step along {name}: {metres:g} m against {self.parameters.step[axis]:g} m"
+        else:
+            problem = f"the block size along {name}: {metres:g} m against blocks of {block:g} m"
+            problem += "; layout.step admits finer sizes"
+        raise bad_parameter(key, f"is no multiple of {problem}")
+
+    def count_starts(self, axis: int) -> float:
+        if axis == 2 and self.parameters.floors:
+            return len(self.parameters.floors)
+        return float(np.ceil(self.shape[axis] / self.step[axis] - HAIR))
+
+    def starts(self, axis: int, shortest: float) -> Floats:
+        """Where, in order, a stope may start along an axis. None is shorter than `shortest`."""
+        if axis != 2 or not self.parameters.floors:
+            return snapped(np.arange(self.count_starts(axis)) * self.step[axis])
+        elevations = np.unique(self.parameters.floors)
+        floors = snapped((elevations - self.origin[2]) / self.block[2])
+        usable = self.fits(2, floors, shortest)
+        room = f"the model runs from z = {self.origin[2]:,.10g} to {self.metres(2, self.shape[2]):,.10g}"
+        if not usable.any():
+            raise bad_parameter("layout.floors", f"has no floor with room for a stope: {room}")
+        if not usable.all():
+            unused = ", ".join(f"{z:.10g}" for z in elevations[~usable])
+            self.notices.append(f"layout.floors has no room for a stope at {unused}: {room}.")
+        return floors[usable]
+
+    def mined(self, axis: int, starts: Floats, length: Floats | float) -> tuple[Floats, Floats]:
+        """Both ends, with overbreak."""
+        return snapped(starts - self.overbreak[axis, 0]), snapped(starts + length + self.overbreak[axis, 1])
+
+    def fits(self, axis: int, starts: Floats, length: Floats | float) -> np.typing.NDArray[np.bool_]:
+        low, high = self.mined(axis, starts, length)
+        return np.asarray((low >= 0) & (high <= self.shape[axis]))
+
+    def spacing(self, axis: int, pillar: float) -> float:
+        """The least distance between two designed shapes, for a pillar of these metres."""
+        return float(pillar / self.block[axis] + self.overbreak[axis].sum())
+
+    def metres(self, axis: int, positions: Floats) -> Floats:
+        return np.asarray(self.origin[axis] + positions * self.block[axis])
+
+    def describe_floors(self) -> str:
+        if self.parameters.floors:
+            return "floors at the given elevations"
+        return f"floors at any multiple of {self.step[2] * self.block[2]:g} m"
+
+
+def first_clear(starts: Floats, ends: Floats) -> Ints:
+    """For each end, the place of the first start that is not before it."""
+    return np.searchsorted(starts, ends - HAIR)
+
+
+def any_of(metres: Iterable[object]) -> str:
+    *most, last = (f"{one:g}" if isinstance(one, float) else str(one) for one in metres)
+    return f"{', '.join(most)} or {last}" if most else last
+
+
+def _sides(axis: str) -> list[tuple[str, float]]:
+    return [(f"{axis}_min", -np.inf), (f"{axis}_max", np.inf)]
+
+
+def _whole_part(step: float) -> float:
+    """A step of 0.333 cells is meant as a third."""
+    for exact in (float(np.rint(step)), 1 / max(float(np.rint(1 / step)), 1)):
+        if abs(step - exact) <= _ROUNDED * step:
+            return exact
+    return step
+
+
+def _minima(values: BlockValues, parameters: LayoutParameters) -> list[Minimum]:
+    means = [(values.content[name], grade, 0.0) for name, grade in sorted(parameters.min_grades.items())]
+    means.append(
+        (values.value, parameters.min_value_per_tonne, parameters.stope_cost / parameters.mining_recovery)
+    )
+    # A stope exactly at a minimum must not be lost to rounding.
+    return [
+        Minimum(amount - mean * (1 - 1e-9) * values.tonnes, least) for amount, mean, least in means if mean
+    ]

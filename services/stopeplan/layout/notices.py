@@ -1,0 +1,71 @@
+"""What a planner should know about a layout."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from stopeplan.blockmodel.columns import counted
+from stopeplan.blockmodel.shapes import Shapes
+from stopeplan.layout.cells import HAIR
+from stopeplan.layout.ground import Ground
+from stopeplan.layout.stopes import overbreak_of
+from stopeplan.v1.block_model_pb2 import ABSENT_FORBIDDEN
+from stopeplan.v1.plan_pb2 import Stope
+
+# The keys that can rule out a stope whose rock pays.
+_RULES = (
+    "floors",
+    "exclusions",
+    "stope_cost",
+    "level_cost",
+    "min_grades",
+    "min_value_per_tonne",
+    "overbreak",
+)
+
+
+def notices(ground: Ground, stopes: Sequence[Stope], bound: float) -> list[str]:
+    found = [*ground.values.notices, *ground.notices]
+    if stopes:
+        shapes = Shapes.of(stopes)
+        return [*found, *_at_the_edge(ground, shapes), *_joined_by_overbreak(ground, shapes)]
+    if bound > 0:
+        return [*found, "The search ended before it had found a stope, so the plan is empty."]
+    keys = [
+        f"layout.{field.name}"
+        for field, given in ground.parameters.ListFields()
+        if field.name in _RULES and given
+    ]
+    under = f" under {', '.join(keys)}" if keys else ""
+    return [*found, f"Nothing pays: no stope of the sizes allowed adds value{under}, so the plan is empty."]
+
+
+def _at_the_edge(ground: Ground, shapes: Shapes) -> Iterator[str]:
+    model = ground.model
+    if model.info.options.margin or model.info.options.absent == ABSENT_FORBIDDEN:
+        return
+    low, high = ((side - ground.origin) / ground.block for side in (shapes.low, shapes.high))
+    room = np.stack([low, ground.shape - high], axis=2) - ground.overbreak
+    # Overbreak holds a stope up to a step off the edge.
+    at_edge = int(
+        (room < np.where(ground.overbreak > 0, ground.step[:, None] - HAIR, HAIR)).any(axis=(1, 2)).sum()
+    )
+    if at_edge and (model.absent_share() > 0.5).any():
+        yield (
+            f"{at_edge} of the stopes reach the edge of the grid, which ends where the file's blocks do. "
+            "If the rock beyond may be mined, set model.margin: a stope may then stand further out."
+        )
+
+
+def _joined_by_overbreak(ground: Ground, shapes: Shapes) -> Iterator[str]:
+    outward = overbreak_of(ground.parameters) * [-1, 1]
+    if not outward.any():
+        return
+    mined = Shapes(
+        shapes.low + outward[:, 0], shapes.high + outward[:, 1], shapes.walls + outward[:2, :, None]
+    )
+    if joined := len(mined.neighbours()) - len(shapes.neighbours()):
+        yield (
+            f"Overbreak alone joins {counted(joined, 'pair')} of stopes. A schedule judges neighbours by "
+            "their designed shapes, so it may mine such a pair together; pillars keep them apart."
+        )

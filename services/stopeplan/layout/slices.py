@@ -1,0 +1,196 @@
+"""Stopes that follow the vein. Three nested dynamic programmes give the optimum: walls across strike,
+stretches along it, and levels up the mine. A floor is searched only if its bound puts it in the best set."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from stopeplan.api.errors import LimitError
+from stopeplan.blockmodel import BlockModel
+from stopeplan.economics import BlockValues
+from stopeplan.layout.cells import between
+from stopeplan.layout.ground import Ground, any_of, first_clear
+from stopeplan.layout.intervals import Intervals
+from stopeplan.layout.sections import Sections
+from stopeplan.layout.stopes import measured
+from stopeplan.solvers.problem import Floats, Ints
+from stopeplan.solvers.search import Best, Effort
+from stopeplan.v1.parameters_pb2 import LayoutParameters
+from stopeplan.v1.plan_pb2 import Stope
+
+# Floors times heights times stretches.
+MOST_SECTIONS = 5_000_000
+
+
+@dataclass
+class Level:
+    """Stretches on one floor, each with its height. Their walls are worked out only when asked for."""
+
+    floor: int
+    stretches: Ints
+    heights: Ints
+    shapes: list[Stope] = field(default_factory=list)
+
+
+class Slices:
+    """Every layout of slices. `parameters` are resolved. A level is a floor and a greatest height."""
+
+    def __init__(self, model: BlockModel, values: BlockValues, parameters: LayoutParameters) -> None:
+        self.ground = ground = Ground(model, values, parameters)
+        self._sections, rules = Sections(ground), parameters.slices
+        along = self._sections.along
+        self._heights = np.unique([ground.length(one, 2, "layout.slices.heights") for one in rules.heights])
+        lengths = np.unique([ground.length(one, along, "layout.slices.lengths") for one in rules.lengths])
+        count = ground.count_starts(along) * ground.count_starts(2) * len(lengths) * len(self._heights)
+        if count > MOST_SECTIONS:
+            message = (
+                f"layout.slices gives {count:,.0f} sections to search, and the limit is {MOST_SECTIONS:,}"
+            )
+            advice = "take a coarser layout.step, or fewer lengths or heights"
+            raise LimitError(f"{message}; {advice}", "TOO_MANY_CANDIDATES", field="layout.slices")
+
+        starts = ground.starts(along, lengths[0])
+        place, length = np.nonzero(ground.fits(along, starts[:, None], lengths))
+        self._start, self._length = starts[place], lengths[length]
+        self._low, self._high = ground.mined(along, self._start, self._length)
+        clear = self._start + self._length + ground.spacing(along, rules.rib_pillar)
+        self._stretches = Intervals(place, first_clear(starts, clear))
+        self._floors = ground.starts(2, self._heights[0])
+        roofs = self._floors[:, None] + self._heights
+        floor = np.repeat(np.arange(len(self._floors)), len(self._heights))
+        self._levels = Intervals(floor, first_clear(self._floors, roofs.ravel() + ground.sill))
+        self._bounds = self._paying_rock()
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        return int(np.count_nonzero(self._bounds))
+
+    @property
+    def family(self) -> str:
+        ground, rules = self.ground, self.ground.parameters.slices
+        step = (ground.step * ground.block)[self._sections.along]
+        lengths, heights = (any_of(sorted(set(sizes))) for sizes in (rules.lengths, rules.heights))
+        return (
+            f"Prisms along {rules.strike}, {lengths} m long from any multiple of {step:g} m, and {heights} m "
+            f"high, with {ground.describe_floors()}, on levels that do not overlap. Each has two flat walls "
+            f"that dip at least {rules.min_dip:g} degrees, and meet floor and roof {rules.min_width:g} to "
+            f"{rules.max_width:g} m apart, at multiples of {rules.wall_step:g} m. "
+            "Stopes side by side across strike share their ends and their height."
+        )
+
+    def search(self, best: Best[list[Level]], effort: Effort, start: Sequence[Stope] = ()) -> None:
+        """Until `best` is proven or the effort is over. The stretches of `start` are searched first."""
+        cost = self.ground.parameters.level_cost
+        effort = effort.part(until=lambda: best.proven)
+        # By floor and height: the best level found, its value and its bound.
+        plans: dict[tuple[int, int], Level] = {}
+        value = np.zeros(self._bounds.shape[:2])
+        bound = np.zeros_like(value)
+
+        def gather() -> None:
+            chosen = self._levels.best(value.ravel() - cost)
+            levels = [plans[divmod(level, len(self._heights))] for level in chosen.tolist()]
+            best.offer(levels, float((value.ravel() - cost)[chosen].sum()))
+            best.tighten(self._levels.best_total(bound.ravel() - cost))
+
+        def solve(floor: int, wanted: Floats, effort: Effort) -> None:
+            found, limits = self._search_floor(floor, wanted, effort)
+            with self._lock:
+                bound[floor] = self._level_bounds(limits)
+                for height in range(len(self._heights)):
+                    most, heights = found[: height + 1].max(axis=0), found[: height + 1].argmax(axis=0)
+                    chosen = self._stretches.best(most)
+                    if most[chosen].sum() > value[floor, height]:
+                        plans[floor, height] = Level(floor, chosen, heights[chosen])
+                        value[floor, height] = most[chosen].sum()
+                gather()
+
+        best.offer([], 0.0)
+        effort.begin("fitting walls")
+        # A start is never lost: its few sections are searched even when the time is up.
+        for floor, wanted in self._sections_of(start).items():
+            bound[:] = np.inf
+            solve(floor, wanted, Effort(None))
+        for floor, limits in enumerate(self._bounds):
+            if effort.over:
+                return
+            bound[floor] = self._level_bounds(limits)
+        gather()
+        searched = np.zeros(len(self._floors), bool)
+        while not effort.over:
+            floors = self._levels.low[self._levels.best(bound.ravel() - cost)]
+            floors = floors[~searched[floors]]
+            if not len(floors):
+                break
+            searched[floors] = True
+            effort.together([partial(solve, floor, self._bounds[floor]) for floor in floors.tolist()])
+
+    def stopes(self, levels: list[Level]) -> list[Stope]:
+        """From the lowest floor up, then along x and y."""
+        for level in levels:
+            level.shapes = level.shapes or self._shapes(level)
+        shapes = [shape for level in levels for shape in level.shapes]
+        return measured(shapes, self.ground.model, self.ground.values, self.ground.parameters)
+
+    def _paying_rock(self) -> Floats:
+        """A bound for each section, [floor, height, stretch]: its cells that pay over its whole length."""
+        ground, along = self.ground, self._sections.along
+        paying = np.zeros((len(self._low), ground.shape[2]))
+        for layer in range(ground.shape[2]):
+            sums = between(ground.values.value[:, :, layer], along, self._low, self._high)
+            paying[:, layer] = sums.clip(0).sum(axis=1 - along)
+        bounds = np.stack(
+            [between(paying, 1, self._floors, self._floors + height).T for height in self._heights], 1
+        )
+        bounds = bounds * ground.parameters.mining_recovery - ground.parameters.stope_cost
+        return np.asarray(bounds.clip(0) * ground.fits(2, self._floors[:, None], self._heights)[..., None])
+
+    def _level_bounds(self, limits: Floats) -> list[float]:
+        return [self._stretches.best_total(most) for most in np.maximum.accumulate(limits)]
+
+    def _search_floor(self, floor: int, wanted: Floats, effort: Effort) -> tuple[Floats, Floats]:
+        """The value and the bound of each section, [height, stretch], after a search of those `wanted`."""
+        found, limits = np.zeros_like(self._bounds[floor]), self._bounds[floor].copy()
+        for number, height in enumerate(self._heights.tolist()):
+            some = np.flatnonzero(wanted[number] * limits[number])
+            if len(some) and not effort.over:
+                ends = self._low[some], self._high[some]
+                values = self._sections.values(self._floors[floor], height, *ends, lambda: effort.over)
+                found[number, some[: len(values)]] = limits[number, some[: len(values)]] = values
+        return found, limits
+
+    def _sections_of(self, stopes: Sequence[Stope]) -> dict[int, Floats]:
+        """By floor, the sections [height, stretch] nearest to these stopes."""
+        ground, along = self.ground, self._sections.along
+        wanted: dict[int, Floats] = {}
+        for stope in stopes if len(self._start) else ():
+            low, high = (
+                [[stope.x_min, stope.y_min, stope.z_min], [stope.x_max, stope.y_max, stope.z_max]]
+                - ground.origin
+            ) / ground.block
+            floor = int(np.abs(self._floors - low[2]).argmin())
+            height = np.abs(self._heights - (high - low)[2]).argmin()
+            stretch = (np.abs(self._start - low[along]) + np.abs(self._length - (high - low)[along])).argmin()
+            wanted.setdefault(floor, np.zeros(self._bounds.shape[1:]))[height, stretch] = 1
+        return wanted
+
+    def _shapes(self, level: Level) -> list[Stope]:
+        ground, floor = self.ground, self._floors[level.floor]
+        along, across = self._sections.along, self._sections.across
+        shapes = []
+        for number in np.unique(level.heights):
+            some, height = level.stretches[level.heights == number], float(self._heights[number])
+            found = self._sections.walls(floor, height, self._low[some], self._high[some])
+            for start, length, stopes in zip(self._start[some], self._length[some], found, strict=True):
+                for walls in ground.metres(across, stopes).tolist():
+                    ends = ground.metres(along, np.array([start, start + length])).tolist()
+                    x, y = [ends, [min(walls), max(walls)]][:: 1 if along == 0 else -1]
+                    z = ground.metres(2, np.array([floor, floor + height])).tolist()
+                    shape = Stope(x_min=x[0], x_max=x[1], y_min=y[0], y_max=y[1], z_min=z[0], z_max=z[1])
+                    shape.floor_min, shape.floor_max, shape.roof_min, shape.roof_max = walls
+                    shape.strike = "xy"[along]
+                    shapes.append(shape)
+        return shapes
