@@ -7,7 +7,6 @@ It needs Debian's haproxy and postgresql. A replica that dies is started again. 
 
 import argparse
 import os
-import pwd
 import secrets
 import shutil
 import signal
@@ -113,6 +112,8 @@ class Postgres(Service):
         (folder / "password").write_text(self.password, encoding="ascii")
         how: dict[str, Any] = {"cwd": folder}
         if os.geteuid() == 0:
+            import pwd  # absent on Windows, where the tests still import this file
+
             user = pwd.getpwnam("postgres")
             how |= {"user": user.pw_uid, "group": user.pw_gid, "extra_groups": []}
             for path in folder, folder / "password":

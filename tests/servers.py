@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 import urllib.request
 from pathlib import Path
@@ -95,6 +96,11 @@ class Server:
 
     def workers(self):
         return [child for child in psutil.Process(self.process.pid).children() if is_alive(child)]
+
+    def scratch_files(self):
+        """Those of uploads, solves and exports under way."""
+        roots = Path(tempfile.gettempdir()).glob(f"stopeplan-*-{self.process.pid}-*")
+        return [path for root in roots for _, _, names in os.walk(root) for path in names]
 
     def log_text(self):
         return self.log_path.read_text(encoding="utf-8")

@@ -27,7 +27,7 @@ from stopeplan.v1 import parameters_pb2 as stopeplan_dot_v1_dot_parameters__pb2
 from stopeplan.v1 import rule_pb2 as stopeplan_dot_v1_dot_rule__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19stopeplan/v1/layout.proto\x12\x0cstopeplan.v1\x1a\x16stopeplan/v1/job.proto\x1a\x1dstopeplan/v1/parameters.proto\x1a\x17stopeplan/v1/rule.proto\"\xdb\x01\n\x15OptimizeLayoutRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x15\n\x05model\x18\x02 \x01(\tB\x06\xf2\xa9\x19\x02\x10\x01\x12\x32\n\teconomics\x18\x03 \x01(\x0b\x32\x17.stopeplan.v1.EconomicsB\x06\xf2\xa9\x19\x02\x10\x01\x12\x36\n\x06layout\x18\x04 \x01(\x0b\x32\x1e.stopeplan.v1.LayoutParametersB\x06\xf2\xa9\x19\x02\x10\x01\x12+\n\x06solver\x18\x05 \x01(\x0b\x32\x1b.stopeplan.v1.SolverOptions\"?\n\x16OptimizeLayoutResponse\x12%\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x16.stopeplan.v1.JobEvent2n\n\rLayoutService\x12]\n\x0eOptimizeLayout\x12#.stopeplan.v1.OptimizeLayoutRequest\x1a$.stopeplan.v1.OptimizeLayoutResponse0\x01\x42\x46\n\x0cstopeplan.v1B\x0bLayoutProtoP\x01Z\x18stopeplan/v1;stopeplanv1\xaa\x02\x0cStopeplan.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19stopeplan/v1/layout.proto\x12\x0cstopeplan.v1\x1a\x16stopeplan/v1/job.proto\x1a\x1dstopeplan/v1/parameters.proto\x1a\x17stopeplan/v1/rule.proto\"\xe7\x01\n\x15OptimizeLayoutRequest\x12\x12\n\nrequest_id\x18\x01 \x01(\t\x12\x15\n\x05model\x18\x02 \x01(\tB\x06\xf2\xa9\x19\x02\x10\x01\x12\x32\n\teconomics\x18\x03 \x01(\x0b\x32\x17.stopeplan.v1.EconomicsB\x06\xf2\xa9\x19\x02\x10\x01\x12.\n\x06layout\x18\x04 \x01(\x0b\x32\x1e.stopeplan.v1.LayoutParameters\x12+\n\x06solver\x18\x05 \x01(\x0b\x32\x1b.stopeplan.v1.SolverOptions\x12\x12\n\nstope_list\x18\x06 \x01(\t\"?\n\x16OptimizeLayoutResponse\x12%\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x16.stopeplan.v1.JobEvent2n\n\rLayoutService\x12]\n\x0eOptimizeLayout\x12#.stopeplan.v1.OptimizeLayoutRequest\x1a$.stopeplan.v1.OptimizeLayoutResponse0\x01\x42\x46\n\x0cstopeplan.v1B\x0bLayoutProtoP\x01Z\x18stopeplan/v1;stopeplanv1\xaa\x02\x0cStopeplan.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -39,12 +39,10 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_OPTIMIZELAYOUTREQUEST'].fields_by_name['model']._serialized_options = b'\362\251\031\002\020\001'
   _globals['_OPTIMIZELAYOUTREQUEST'].fields_by_name['economics']._loaded_options = None
   _globals['_OPTIMIZELAYOUTREQUEST'].fields_by_name['economics']._serialized_options = b'\362\251\031\002\020\001'
-  _globals['_OPTIMIZELAYOUTREQUEST'].fields_by_name['layout']._loaded_options = None
-  _globals['_OPTIMIZELAYOUTREQUEST'].fields_by_name['layout']._serialized_options = b'\362\251\031\002\020\001'
   _globals['_OPTIMIZELAYOUTREQUEST']._serialized_start=124
-  _globals['_OPTIMIZELAYOUTREQUEST']._serialized_end=343
-  _globals['_OPTIMIZELAYOUTRESPONSE']._serialized_start=345
-  _globals['_OPTIMIZELAYOUTRESPONSE']._serialized_end=408
-  _globals['_LAYOUTSERVICE']._serialized_start=410
-  _globals['_LAYOUTSERVICE']._serialized_end=520
+  _globals['_OPTIMIZELAYOUTREQUEST']._serialized_end=355
+  _globals['_OPTIMIZELAYOUTRESPONSE']._serialized_start=357
+  _globals['_OPTIMIZELAYOUTRESPONSE']._serialized_end=420
+  _globals['_LAYOUTSERVICE']._serialized_start=422
+  _globals['_LAYOUTSERVICE']._serialized_end=532
 # @@protoc_insertion_point(module_scope)

@@ -29,19 +29,24 @@ class OptimizeLayoutRequest(_message.Message):
     ECONOMICS_FIELD_NUMBER: _builtins.int
     LAYOUT_FIELD_NUMBER: _builtins.int
     SOLVER_FIELD_NUMBER: _builtins.int
+    STOPE_LIST_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Makes a retry safe: the same id gives the same job, and with other contents ALREADY_EXISTS. Preferably a
     UUID; at most 128 characters. Empty: every call is a new job.
     """
     model: _builtins.str
     """`models/...`, from BlockModelService.Upload."""
+    stope_list: _builtins.str
+    """`stopeLists/...`, from ScheduleService.UploadStopeList. When given, no stopes are chosen: these are
+    valued in the model, and the status is `feasible`.
+    """
     @_builtins.property
     def economics(self) -> _parameters_pb2.Economics:
         """What each block is worth."""
 
     @_builtins.property
     def layout(self) -> _parameters_pb2.LayoutParameters:
-        """How stopes are chosen."""
+        """How stopes are chosen. Required, unless `stope_list` is given."""
 
     @_builtins.property
     def solver(self) -> _parameters_pb2.SolverOptions:
@@ -55,10 +60,11 @@ class OptimizeLayoutRequest(_message.Message):
         economics: _parameters_pb2.Economics | None = ...,
         layout: _parameters_pb2.LayoutParameters | None = ...,
         solver: _parameters_pb2.SolverOptions | None = ...,
+        stope_list: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["economics", b"economics", "layout", b"layout", "solver", b"solver"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["economics", b"economics", "layout", b"layout", "model", b"model", "request_id", b"request_id", "solver", b"solver"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["economics", b"economics", "layout", b"layout", "model", b"model", "request_id", b"request_id", "solver", b"solver", "stope_list", b"stope_list"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -45,6 +45,7 @@ class Attempt:
         self._claims, self._claim, self._hand_on = claims, claim, hand_on
         self._best = self._saved = claim.plan
         self._unsaved: list[Progress] = []
+        self._latest = Progress()
         self._next_sync = self._next_save = time.monotonic() + _SYNC_SECONDS
         self._stopped_at = time.monotonic() if claim.stopping else math.inf
 
@@ -59,8 +60,9 @@ class Attempt:
                 match message := worker.next(_TICK_SECONDS):
                     case Kind.DONE, plan:
                         return bytes(plan)
-                    case Kind.PROGRESS, progress:
+                    case Kind.PROGRESS, progress if _is_news(progress, self._latest):
                         self._unsaved.append(progress)
+                        self._latest = progress
                     case Kind.PLAN, plan:
                         self._best = plan
                 now = time.monotonic()
@@ -107,3 +109,11 @@ class Attempt:
             self._next_sync = time.monotonic() + _SYNC_SECONDS
             return stopping
         return False
+
+
+def _is_news(progress: Progress, latest: Progress) -> bool:
+    """A search that runs for a day must not store the same words several times a second."""
+    repeat = Progress()
+    repeat.CopyFrom(latest)
+    repeat.seconds = progress.seconds
+    return progress != repeat or progress.seconds - latest.seconds >= max(1, latest.seconds / 100)

@@ -15,7 +15,7 @@ _PART_BYTES = 1 << 20
 class Role(StrEnum):
     CONTENTS = "contents"  # an upload's saved BlockModel, or its stope list as a Plan
     REQUEST = "request"  # a job's request, as the caller sent it
-    SOURCE = "source"  # a schedule job's own copy of the Plan that it starts from
+    SOURCE = "source"  # a job's own copy of the Plan that it starts from
     PLAN = "plan"  # a job's best Plan so far, and at last its result
 
 

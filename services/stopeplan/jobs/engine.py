@@ -85,7 +85,7 @@ class Engine:
 
     def _perform(self, task: Task, folder: Path, check: Callable[[], None], tenant: str) -> Any:
         with self._pool.worker(tenant=tenant) as worker:
-            worker.start(task, partial(self.uploads.fetch, folder=folder))
+            worker.start(task, partial(self.uploads.fetch, tenant, folder))
             while True:
                 match worker.next(_TICK_SECONDS):
                     case Kind.DONE, value:

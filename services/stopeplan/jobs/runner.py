@@ -91,7 +91,7 @@ class Runner:
                     self._scratch.folder() as folder,
                     self._pool.worker(**subject) as worker,
                 ):
-                    fetch = partial(self._uploads.fetch, folder=folder)
+                    fetch = partial(self._uploads.fetch, claim.tenant, folder)
                     outcome = attempt.solve(worker, task, fetch, _longest_seconds(claim))
         except Superseded:
             log.info("attempt dropped: the job was cancelled or taken over", extra=subject)

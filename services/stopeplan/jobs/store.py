@@ -3,11 +3,12 @@
 import hashlib
 import logging
 from collections.abc import Collection as Many
+from contextlib import suppress
 from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from stopeplan.api.errors import ConflictError, LimitError, PreconditionError, bad_parameter
+from stopeplan.api.errors import ConflictError, LimitError, NotFoundError, PreconditionError, bad_parameter
 from stopeplan.jobs import blobs, metrics, names
 from stopeplan.jobs.blobs import Role
 from stopeplan.jobs.database import Database
@@ -179,6 +180,8 @@ class JobStore:
         """The names of what the job starts from and of its block model. Stopes are copied to the job."""
         if isinstance(request, OptimizeLayoutRequest):
             self._use(connection, Collection.MODELS, tenant, request.model)
+            if request.stope_list:
+                self._copy_list(connection, tenant, job, request.stope_list)
             return request.model, request.model
         match request.WhichOneof("source"):
             case "layout_job":
@@ -186,16 +189,20 @@ class JobStore:
                 if layout["kind"] != pb.JOB_KIND_LAYOUT:
                     raise PreconditionError(f"{layout['name']} is not a layout job", field="layout_job")
                 blobs.write(connection, job, Role.SOURCE, _result(connection, layout))
+                # Most schedules need no block model. One that does reports its absence when it runs.
+                with suppress(NotFoundError):
+                    self._use(connection, Collection.MODELS, tenant, layout["model"])
                 return layout["name"], layout["model"]
             case "stope_list":
-                self._use(connection, Collection.STOPE_LISTS, tenant, request.stope_list)
-                blobs.write(
-                    connection, job, Role.SOURCE, blobs.read(connection, request.stope_list, Role.CONTENTS)
-                )
+                self._copy_list(connection, tenant, job, request.stope_list)
                 return request.stope_list, None
             case "stopes":
                 return "", None
         raise bad_parameter("source", "is required: give layout_job, stope_list or stopes")
+
+    def _copy_list(self, connection: sa.Connection, tenant: str, job: str, name: str) -> None:
+        self._use(connection, Collection.STOPE_LISTS, tenant, name)
+        blobs.write(connection, job, Role.SOURCE, blobs.read(connection, name, Role.CONTENTS))
 
     def _use(self, connection: sa.Connection, collection: Collection, tenant: str, name: str) -> None:
         names.find(connection, uploads, collection, tenant, name)

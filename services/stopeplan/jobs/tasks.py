@@ -9,7 +9,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
-from stopeplan.api.errors import NotFoundError
+from stopeplan.api.errors import PreconditionError
 from stopeplan.jobs.channel import Kind
 from stopeplan.v1.block_model_pb2 import PackedRows, UploadHeader
 from stopeplan.v1.job_pb2 import JOB_KIND_LAYOUT, ExportRequest
@@ -72,9 +72,9 @@ def solve(kind: int, request: bytes, source: bytes, start: bytes, limits: Limits
     )
     common: dict[str, Any] = {"monitor": monitor, "start": Plan.FromString(start) if start else None}
     if kind == JOB_KIND_LAYOUT:
-        plan = _lay_out(OptimizeLayoutRequest.FromString(request), link, common)
+        plan = _lay_out(OptimizeLayoutRequest.FromString(request), source, link, common)
     else:
-        plan = _schedule(OptimizeScheduleRequest.FromString(request), source, limits, common)
+        plan = _schedule(OptimizeScheduleRequest.FromString(request), source, limits, link, common)
     return plan.SerializeToString()
 
 
@@ -110,17 +110,17 @@ def _records(path: Path) -> Iterator[bytes]:
             yield file.read(int.from_bytes(length))
 
 
-def _lay_out(request: OptimizeLayoutRequest, link: Link, common: dict[str, Any]) -> Plan:
-    from stopeplan.layout import optimize_layout
+def _lay_out(request: OptimizeLayoutRequest, source: bytes, link: Link, common: dict[str, Any]) -> Plan:
+    from stopeplan import layout
 
-    model = _model(link, request.model)
-    if model is None:
-        raise NotFoundError(f"{request.model} has been deleted")
-    return optimize_layout(model, request.economics, request.layout, request.solver, **common)
+    model = _needed_model(link, request.model)
+    if request.stope_list:
+        return layout.value_stopes(model, request.economics, request.layout, Plan.FromString(source))
+    return layout.optimize_layout(model, request.economics, request.layout, request.solver, **common)
 
 
 def _schedule(
-    request: OptimizeScheduleRequest, source: bytes, limits: Limits, common: dict[str, Any]
+    request: OptimizeScheduleRequest, source: bytes, limits: Limits, link: Link, common: dict[str, Any]
 ) -> Plan:
     from stopeplan.schedule import optimize_schedule
 
@@ -130,7 +130,15 @@ def _schedule(
         stopes = stope_list_from_messages(request.stopes.stopes, limits)
     else:
         stopes = Plan.FromString(source)
-    return optimize_schedule(stopes, request.schedule, request.solver, **common)
+    model = cache(partial(_needed_model, link, stopes.model.name)) if stopes.HasField("model") else None
+    return optimize_schedule(stopes, request.schedule, request.solver, model=model, **common)
+
+
+def _needed_model(link: Link, name: str) -> BlockModel:
+    if (model := _model(link, name)) is None:
+        message = f"this job needs the block model {name}, which has been deleted or has expired"
+        raise PreconditionError(f"{message}; upload it and lay it out again", "MODEL_DELETED", name=name)
+    return model
 
 
 def _model(link: Link, name: str) -> BlockModel | None:
@@ -138,8 +146,7 @@ def _model(link: Link, name: str) -> BlockModel | None:
 
     if not name or (path := link.model_file(name)) is None:
         return None
-    with path.open("rb") as file:
-        return BlockModel.load(file)
+    return BlockModel.load(path)
 
 
 def _ore(plan: Plan, model: BlockModel) -> Any:

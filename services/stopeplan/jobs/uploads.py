@@ -5,7 +5,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from stopeplan.api.errors import PreconditionError
+from stopeplan.api.errors import NotFoundError, PreconditionError
 from stopeplan.jobs import blobs, names
 from stopeplan.jobs.blobs import Role
 from stopeplan.jobs.database import Database
@@ -41,16 +41,20 @@ class UploadStore:
             rows, more = names.page(connection, uploads, Collection.MODELS, tenant, size, token)
         while len(rows) > 1 and sum(len(row["info"]) for row in rows) > _PAGE_BYTES:
             rows, more = rows[: len(rows) // 2], True
-        return [BlockModel.FromString(row["info"]) for row in rows], names.page_token(
-            rows[-1]
-        ) if more else ""
+        found = [BlockModel.FromString(row["info"]) for row in rows]
+        return found, names.page_token(rows[-1]) if more else ""
 
-    def fetch(self, name: str, folder: Path) -> Path | None:
-        """Copies a model that a job names into `folder`. None if it has been deleted."""
-        path = folder / name.replace("/", "-")
-        with self._database.read() as connection, path.open("wb") as file:
-            file.writelines(blobs.stream(connection, name, Role.CONTENTS))
-            return path if file.tell() else None
+    def fetch(self, tenant: str, folder: Path, name: str) -> Path | None:
+        """Copies one of the tenant's models into `folder`. None if it has been deleted."""
+        with self._database.read() as connection:
+            try:
+                names.find(connection, uploads, Collection.MODELS, tenant, name)
+            except NotFoundError:
+                return None
+            path = folder / name.replace("/", "-")
+            with path.open("wb") as file:
+                file.writelines(blobs.stream(connection, name, Role.CONTENTS))
+                return path if file.tell() else None
 
     def delete(self, tenant: str, collection: Collection, name: str) -> None:
         with self._database.write(lock=tenant) as connection:

@@ -3,6 +3,7 @@
 import asyncio
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import ParamSpec, TypeVar
@@ -25,6 +26,8 @@ class Backend:
         self.engine = engine
         self._queries = ThreadPoolExecutor(_QUERY_THREADS, "query")
         self._files = ThreadPoolExecutor(file_tasks, "file")
+        # A tenant's further files wait outside the common queue, so that tenants take turns.
+        self._turns: dict[str, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(file_tasks))
 
     async def query(self, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Something short in the database. One that does not answer is as good as down."""
@@ -34,7 +37,7 @@ class Backend:
         except TimeoutError:
             raise unavailable() from None
 
-    async def file_work(self, work: Callable[[Callable[[], None]], T]) -> T:
+    async def file_work(self, tenant: str, work: Callable[[Callable[[], None]], T]) -> T:
         """Reading or exporting, a few at a time. `work` gets a check that raises when it should give up."""
         abandoned = threading.Event()
 
@@ -52,6 +55,7 @@ class Backend:
             return work(check)
 
         try:
-            return await asyncio.wrap_future(self._files.submit(run))
+            async with self._turns[tenant]:
+                return await asyncio.wrap_future(self._files.submit(run))
         finally:
             abandoned.set()

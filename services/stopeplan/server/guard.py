@@ -7,12 +7,14 @@ from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import aclosing, asynccontextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import Any
 
 import grpc
 import prometheus_client as prometheus
+from google.protobuf.message import DecodeError
 
-from stopeplan.api.errors import LimitError, StopeplanError
+from stopeplan.api.errors import InputError, LimitError, StopeplanError
 from stopeplan.server.tenants import Tenants
 
 log = logging.getLogger(__name__)
@@ -56,20 +58,25 @@ class Guard(grpc.aio.ServerInterceptor):
         )
         serve, streaming = getattr(handler, shape), shape != "unary_unary"
 
+        # Parsed here, and not by gRPC, so that only a known caller's bytes are, and a fault has a status.
+        parse = partial(_parse_each if handler.request_streaming else _parse, handler.request_deserializer)
+
         async def reply(request: Any, context: Context) -> Any:
             async with self._call(details, context, streaming):
-                return await serve(request, context)
+                return await serve(parse(request), context)
 
         async def stream(request: Any, context: Context) -> None:
-            async with self._call(details, context, streaming), aclosing(serve(request, context)) as replies:
+            async with (
+                self._call(details, context, streaming),
+                aclosing(serve(parse(request), context)) as replies,
+            ):
                 async for message in replies:
                     await context.write(message)
 
         wrap = getattr(grpc, f"{shape}_rpc_method_handler")
         return wrap(
             stream if handler.response_streaming else reply,
-            handler.request_deserializer,
-            handler.response_serializer,
+            response_serializer=handler.response_serializer,
         )
 
     @asynccontextmanager
@@ -108,3 +115,17 @@ class Guard(grpc.aio.ServerInterceptor):
             await context.abort(
                 code, status.message, (("grpc-status-details-bin", status.SerializeToString()),)
             )
+
+
+def _parse(from_bytes: Callable[[bytes], Any], data: bytes) -> Any:
+    try:
+        return from_bytes(data)
+    except DecodeError:
+        raise InputError(
+            "the request is not this call's message, or has text that is not UTF-8", "BAD_MESSAGE"
+        ) from None
+
+
+async def _parse_each(from_bytes: Callable[[bytes], Any], stream: AsyncIterator[bytes]) -> AsyncIterator[Any]:
+    async for data in stream:
+        yield _parse(from_bytes, data)

@@ -67,7 +67,7 @@ class JobService(JobServiceServicer):
             )
         with self._backend.engine.scratch.folder() as folder:
             work = partial(self._write, tenant(), request, plans, folder)
-            writing = asyncio.create_task(self._backend.file_work(work))
+            writing = asyncio.create_task(self._backend.file_work(tenant(), work))
             try:
                 while not (await asyncio.wait([writing], timeout=HEARTBEAT_SECONDS))[0]:
                     yield pb.ExportResponse()

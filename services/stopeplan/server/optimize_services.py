@@ -30,6 +30,11 @@ class _Optimizing:
         if kind not in self._settings.services:
             raise NotServedError(f"this server does not take {kind} jobs; see its --services")
 
+    def _require_any(self) -> None:
+        """Both kinds of job take stope lists."""
+        if not self._settings.services:
+            raise NotServedError("this server takes no jobs; see its --services")
+
     async def _submit(self, request: Request) -> AsyncGenerator[JobEvent, None]:
         asked, limit = resolve(request.solver, "solver").time_limit, self._settings.max_time_limit
         if asked > limit:
@@ -46,7 +51,8 @@ class LayoutService(_Optimizing, LayoutServiceServicer):
         self._require("layout")
         resolve(request)
         consistency.resolve_economics(request.economics)
-        consistency.resolve_layout(request.layout)
+        if not request.stope_list:
+            consistency.resolve_layout(request.layout)
         async with aclosing(await self._submit(request)) as events:
             async for event in events:
                 yield layout_pb2.OptimizeLayoutResponse(event=event)
@@ -71,7 +77,7 @@ class ScheduleService(_Optimizing, ScheduleServiceServicer):
     async def UploadStopeList(
         self, request_iterator: AsyncIterator[schedule_pb2.UploadStopeListRequest], context: Context
     ) -> schedule_pb2.UploadStopeListResponse:
-        self._require("schedule")
+        self._require_any()
         parts = aiter(request_iterator)
         file_name = (await read_header(parts)).file_name
         read = partial(tasks.read_stope_list, file_name)
@@ -81,7 +87,7 @@ class ScheduleService(_Optimizing, ScheduleServiceServicer):
     async def DeleteStopeList(
         self, request: schedule_pb2.DeleteStopeListRequest, context: Context
     ) -> schedule_pb2.DeleteStopeListResponse:
-        self._require("schedule")
+        self._require_any()
         await self._backend.query(
             self._backend.engine.uploads.delete, tenant(), Collection.STOPE_LISTS, request.name
         )

@@ -50,7 +50,7 @@ async def receive(
             engine.uploads.add(owner, name, info, saved, check)
             return info
 
-        return await backend.file_work(work)
+        return await backend.file_work(owner, work)
 
 
 async def _spool(parts: AsyncIterator[Any], path: Path, file_name: str, limit: int) -> bool:
