@@ -6,7 +6,7 @@ import pytest
 from stopeplan.blockmodel.columns import Text
 from stopeplan.blockmodel.shapes import Shapes
 from stopeplan.writers.flags import owners
-from tests.writers.plans import AWKWARD, mine, write
+from tests.writers.plans import AWKWARD, WALLS, mine, part_mined, slanted, write
 
 
 def read_csv(folder):
@@ -69,3 +69,28 @@ def test_shares_equal_the_overlap_of_each_block_with_each_stope():
     assert ((owner >= 0) == (share > 0)).all()
     assert overlap[np.arange(len(low)), owner] == pytest.approx(overlap.max(axis=1))
     assert ((overlap > 0).sum(axis=1) > 1).sum() > 100
+
+
+@pytest.mark.parametrize("strike", "xy")
+def test_shares_add_up_to_the_volume_of_slanted_stopes(strike, tmp_path):
+    write(slanted(strike), tmp_path, "blocks_csv")
+    table = read_csv(tmp_path)
+    assert table["mined_share"].max() <= 1
+    assert 200 * table["mined_share"].sum() == pytest.approx(
+        sum(150 * (b - a + d - c) for a, b, c, d in WALLS)
+    )
+
+
+def test_overbreak_is_mined_and_shown_apart(tmp_path):
+    source = mine(places=[((3, 1, 2), 1)])
+    source.plan.layout.parameters.overbreak.y_min, source.plan.layout.parameters.overbreak.y_max = 1, 0.5
+    write(source, tmp_path, "blocks_csv")
+    table = read_csv(tmp_path).dropna(subset="stope_id")
+    assert 200 * table["mined_share"].sum() == pytest.approx(15 * 9.5 * 20)
+    assert table.groupby("y")["overbreak_share"].max().tolist() == [0.25, 0, 0, 0.125]
+
+
+def test_a_stope_left_unmined_names_its_blocks_and_takes_none(tmp_path):
+    write(part_mined(), tmp_path, "blocks_csv")
+    shares = read_csv(tmp_path).groupby("stope_id")["mined_share"].sum()
+    assert shares.to_dict() == {"S1": 12, "S2": 12, "S3": 0, "S4": 12, "S5": 12, "S6": 0}

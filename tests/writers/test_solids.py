@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 import trimesh
 
-from tests.writers.plans import AWKWARD, ORIGIN, PLACES, STOPE, mine, write
+from tests.writers.plans import AWKWARD, ORIGIN, PLACES, STOPE, WALLS, mine, part_mined, slanted, write
 
 
 def read_dxf(folder):
@@ -104,6 +104,25 @@ def test_solids_are_closed_face_outward_and_stand_in_the_world(kind, rotation, t
             for z in (stope.z_min, stope.z_max)
         ]
         assert np.linalg.norm(mesh.vertices[:, None] - expected, axis=2).min(axis=0).max() < 1e-5
+
+
+@pytest.mark.parametrize("strike", "xy")
+@pytest.mark.parametrize("kind", READERS)
+def test_slanted_solids_are_prisms_between_their_walls(kind, strike, tmp_path):
+    write(slanted(strike), tmp_path, kind)
+    solids = READERS[kind](tmp_path)
+    for name, (a, b, c, d) in zip(("S1", "S2", "S3"), WALLS, strict=True):
+        mesh = closed_solid(solids[name])
+        assert mesh.volume == pytest.approx(15 * 20 * (b - a + d - c) / 2)
+        found = mesh.vertices[:, [0, 1, 2] if strike == "x" else [1, 0, 2]].round(5).tolist()
+        section = [(a, 0), (b, 0), (c, 20), (d, 20)]
+        assert sorted(found) == sorted([along, *point] for along in (2, 17) for point in section)
+
+
+def test_dxf_greys_the_stopes_left_unmined(tmp_path):
+    write(part_mined(), tmp_path, "dxf")
+    layers = dxfgrabber.readfile(tmp_path / "stopes.dxf").layers
+    assert [n for n in range(1, 7) if layers[f"S{n}"].color == 8] == [3, 6]
 
 
 @pytest.mark.parametrize("kind", READERS)

@@ -10,7 +10,18 @@ from stopeplan.api.errors import InputError, PreconditionError
 from stopeplan.v1.export_pb2 import VariedKey
 from stopeplan.v1.plan_pb2 import Plan
 from stopeplan.writers import ExportSource
-from tests.writers.plans import AWKWARD, infeasible, listed, mine, write
+from tests.writers.plans import (
+    AWKWARD,
+    ORIGIN,
+    WALLS,
+    infeasible,
+    listed,
+    mine,
+    part_mined,
+    slanted,
+    uncertain,
+    write,
+)
 
 
 def rows(path):
@@ -112,6 +123,70 @@ def test_dependencies_follow_the_rules(tmp_path):
     assert links(by_level, tmp_path) == {"S2 S3 FS+0"}
 
 
+def test_dependencies_carry_curing_precedences_and_patterns(tmp_path):
+    places = [((0, 0, 0), 1), ((3, 0, 0), 3), ((7, 3, 0), 3), ((0, 0, 2), 4)]
+
+    def under(**rules):
+        return links(mine(places=places, direction="any", **rules), tmp_path)
+
+    assert under(backfill_cure=2) == {"S1 S2 FS+30", "S1 S4 FS+30"}
+    assert under(adjacency="none", patterns=["primary_secondary"]) == {"S1 S2 FS+0"}
+    assert under(adjacency="none", patterns=["below_before_above"]) == {"S1 S4 FS+0"}
+    given = [{"before": "S1", "after": "S4", "lag": 3}, {"before": "S3", "after": "S2", "lag": 0}]
+    assert under(precedences=given) == {"S1 S2 FS+0", "S1 S4 FS+60", "S3 S2 SS+0"}
+
+
+def test_dependencies_join_only_stopes_that_are_mined_and_really_meet(tmp_path):
+    assert links(slanted(), tmp_path) == {"S1 S2 FS+0"}
+    assert links(part_mined(), tmp_path) == {"S1 S2 FS+0", "S1 S4 FS+0", "S1 S5 SS+0"}
+
+
+def test_stope_rules_become_dates(tmp_path):
+    rules = [{"level": 2, "earliest": 2}, {"stopes": ["S4"], "latest": 3}]
+    write(mine(stope_rules=rules), tmp_path, "activities", start_date="2031-01-01")
+    dates = {
+        row["name"]: (row["earliest_start"], row["latest_finish"])
+        for row in rows(tmp_path / "activities.csv")
+    }
+    assert (dates["S1"], dates["S4"]) == (("2031-01-01", "2034-12-31"), ("2032-01-01", "2033-12-31"))
+
+
+def test_slanted_stopes_gain_their_walls(tmp_path):
+    write(slanted(), tmp_path, "csv")
+    first = rows(tmp_path / "stopes.csv")[0]
+    assert list(first)[-6:] == ["absent_share", "floor_min", "floor_max", "roof_min", "roof_max", "strike"]
+    assert tuple(float(cell) - ORIGIN[1] for cell in list(first.values())[-5:-1]) == WALLS[0]
+
+
+def test_totals_leave_out_unmined_stopes_and_take_off_level_costs(tmp_path):
+    source = part_mined()
+    write(source, tmp_path, "csv", "summary", "xlsx")
+    totals = json.loads((tmp_path / "summary.json").read_text())["totals"]
+    assert (totals["stopes"], totals["unmined_stopes"], totals["tonnes"], totals["penalties"]) == (
+        4,
+        2,
+        24e3,
+        500,
+    )
+    assert totals["value"] == pytest.approx(sum(s.value for s in source.plan.stopes if s.period) - 2000)
+    first = rows(tmp_path / "periods.csv")[0]
+    assert [first[name] for name in ("level_costs", "penalties")] == ["1000.0", "500.0"]
+    assert first["missed_limits"] == "schedule.min_tonnes"
+    header, *levels = openpyxl.load_workbook(tmp_path / "plan.xlsx")["Levels"].values
+    counts = [[row[header.index(name)] for name in ("stopes", "unmined_stopes", "tonnes")] for row in levels]
+    assert counts == [[2, 1, 12e3], [2, 0, 12e3], [0, 1, 0]]
+
+
+def test_realisations_give_percentiles_and_chances_but_no_bulk(tmp_path):
+    source = uncertain()
+    write(source, tmp_path, "csv")
+    stope, period = rows(tmp_path / "stopes.csv")[2], rows(tmp_path / "periods.csv")[-1]
+    assert list(stope.items())[-2:] == [("absent_share", "0.0"), ("loss_chance", str(2 / 11))]
+    assert float(period["p10_grade_au"]) == pytest.approx(0.6 * float(period["grade_au"]))
+    assert float(period["p90_cumulative_npv"]) == pytest.approx(1.4 * source.plan.schedule.npv)
+    assert period["miss_chance_grade_limits[0].min"] == "0.25"
+
+
 def test_a_bad_start_date_is_named(tmp_path):
     with pytest.raises(InputError, match=r"options\.start_date"):
         write(mine(), tmp_path, "activities", start_date="31/01/2031")
@@ -131,7 +206,20 @@ def test_a_format_that_the_job_cannot_give_is_refused(source, kind, lack, tmp_pa
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("source", [mine(), listed(), infeasible(), mine(places=[], scheduled=False)])
+@pytest.mark.parametrize(
+    "source",
+    [
+        mine(),
+        listed(),
+        infeasible(),
+        slanted(),
+        part_mined(),
+        uncertain(),
+        mine(places=[], scheduled=False),
+        mine(places=[((0, 0, 0), None)], optional_stopes=True),
+        mine(places=[]),
+    ],
+)
 def test_all_writes_what_it_lists(source, tmp_path):
     names = write(source, tmp_path, "all")
     assert sorted(names) == sorted(path.name for path in tmp_path.iterdir())

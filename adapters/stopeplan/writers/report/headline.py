@@ -22,6 +22,8 @@ from stopeplan.writers.report.numbers import (
 from stopeplan.writers.source import ExportSource
 from stopeplan.writers.summary import totals
 
+# Past this, to say that a plan is proven within its gap would sound like praise.
+_WIDE_GAP = 0.1
 METHODS = {
     "LOT": "stopes at any elevation",
     "LOL": "stopes on common levels",
@@ -223,4 +225,6 @@ def _proof(
         claim += " The search stopped early; the best lies somewhere between this plan and that bound."
     if not result.HasField("gap"):
         return Proof(tone, f"The {what} is not proven best.", claim, scope)
+    if result.gap > _WIDE_GAP:
+        return Proof(tone, f"A better {what} might gain up to {gap_percent(result.gap)}.", claim, scope)
     return Proof(tone, f"The {what} is proven within {gap_percent(result.gap)} of the best.", claim, scope)

@@ -134,11 +134,11 @@ def _cash_flow(periods: pd.DataFrame) -> Chart:
 
 def _gantt(source: ExportSource, periods: int) -> Chart:
     stopes = source.stopes.dropna(subset="period")
-    floors = stopes.groupby("level")["z_min"].min()
+    floors = source.stopes.groupby("level")["z_min"].min()
     work = stopes.groupby(["level", "period"])["tonnes"].agg(["size", "sum"]).reset_index()
     row = floors.index.get_indexer(pd.Index(work["level"]))
     spans = work.groupby("level")["period"].agg(["min", "max"]).assign(gap=np.nan).to_numpy(float)
-    open_ = plot.line("Open", spans.ravel(), np.arange(len(floors)).repeat(3), plot.GREY, hoverinfo="skip")
+    open_ = plot.line("Open", spans.ravel(), np.unique(row).repeat(3), plot.GREY, hoverinfo="skip")
     producing = {
         "type": "bar",
         "name": "Producing",
@@ -146,7 +146,7 @@ def _gantt(source: ExportSource, periods: int) -> Chart:
         "y": row.tolist(),
         "base": plot.values(work["period"] - 0.5),
         "x": [1] * len(work),
-        "width": 0.72,
+        "width": min(0.72, 0.15 * len(floors)),
         "marker": {"color": plot.BLUE, "line": {"color": "white", "width": 1 if periods <= 60 else 0}},
         "text": work["size"].astype(str).tolist(),
         "textposition": "inside",

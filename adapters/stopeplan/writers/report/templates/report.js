@@ -137,7 +137,7 @@ class Scene {
 async function start() {
   for (const heading of all(".sortable th")) heading.addEventListener("click", () => sortBy(heading));
   const data = await unpack();
-  const scene = byId("scene") && new Scene(byId("scene"), data);
+  const scene = byId("view") && new Scene(byId("view"), data);
   const fitAll = () => [scene?.fit(), ...all(".chart").map((chart) => fit(chart, data))];
   const printing = (on) => () => {
     document.body.classList.toggle("printing", on);
