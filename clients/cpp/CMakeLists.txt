@@ -14,9 +14,10 @@ foreach(proto IN LISTS protos)
   list(APPEND messages "${CMAKE_CURRENT_BINARY_DIR}/stopeplan/v1/${name}.pb.cc")
   list(APPEND stubs "${CMAKE_CURRENT_BINARY_DIR}/stopeplan/v1/${name}.grpc.pb.cc")
 endforeach()
+# code_size shortens the build; the messages are few, so parsing them by reflection costs little.
 add_custom_command(
   OUTPUT ${messages} ${stubs}
-  COMMAND "${PROTOC}" "-I${STOPEPLAN_PROTO_DIR}" --cpp_out=. --grpc_out=.
+  COMMAND "${PROTOC}" "-I${STOPEPLAN_PROTO_DIR}" --cpp_out=code_size:. --grpc_out=.
           "--plugin=protoc-gen-grpc=${GRPC_PLUGIN}" ${protos}
   DEPENDS ${protos}
   VERBATIM)

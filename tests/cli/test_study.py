@@ -125,6 +125,14 @@ def test_set_makes_tables_and_lists_and_takes_bare_words():
     assert "periods" not in tables["schedule"] and TABLES["schedule"]["periods"] == 3
 
 
+def test_a_number_that_is_also_a_name_is_not_taken_for_a_position():
+    tables = {"rocks": [{"name": 1}, {"name": 2}]}
+    with pytest.raises(InputError, match=r"the entry named 1 is \[0\]"):
+        changed(tables, [setting("rocks.1.cost=5")])
+    found = changed(tables, map(setting, ['rocks."1".cost=5', "rocks[1].cost=6"]))
+    assert found == {"rocks": [{"name": 1, "cost": 5}, {"name": 2, "cost": 6}]}
+
+
 def test_set_reaches_into_a_list_of_lists():
     texts = ["layout.sizes=[[1, 2, 3]]", "layout.sizes[1]=[4, 5, 6]", "layout.sizes[0][2]=9"]
     assert changed({}, map(setting, texts)) == {"layout": {"sizes": [[1, 2, 9], [4, 5, 6]]}}

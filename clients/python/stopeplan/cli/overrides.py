@@ -56,7 +56,7 @@ def changed(tables: Tables, changes: Iterable[Change]) -> Tables:
     for key, value in changes:
         if not _KEY.fullmatch(key):
             raise InputError(f"'{key}' is not a dotted key, such as economics.metals[0].price")
-        _change(tables, [word.strip('"') for word in re.findall(_WORD, key)], deepcopy(value), key)
+        _change(tables, re.findall(rf"\[?{_WORD}", key), deepcopy(value), key)
     return tables
 
 
@@ -68,10 +68,10 @@ def _split(text: str, option: str, form: str) -> tuple[str, str]:
 
 
 def _change(holder: Any, words: list[str], value: Any, key: str) -> None:
-    word, *rest = words
+    word, rest = _bare(words[0]), words[1:]
     place: int | str = word
     if isinstance(holder, list):
-        if (position := _position(holder, word, key, is_last=not rest)) is None:
+        if (position := _position(holder, words[0], key, is_last=not rest)) is None:
             return _change(holder[0], words, value, key)
         place, present = position, position < len(holder)
     elif isinstance(holder, dict):
@@ -81,7 +81,7 @@ def _change(holder: Any, words: list[str], value: Any, key: str) -> None:
     if not present:
         if value is None:
             raise bad_parameter(key, "is not in the study, so it cannot be unset")
-        empty: object = [] if rest and rest[0] == "0" else {}
+        empty: object = [] if rest and rest[0] in ("0", "[0") else {}
         if isinstance(holder, list):
             holder.append(empty)
         else:
@@ -95,18 +95,27 @@ def _change(holder: Any, words: list[str], value: Any, key: str) -> None:
     return None
 
 
-def _position(entries: list[Any], word: str, key: str, *, is_last: bool) -> int | None:
-    """One past the end adds a table or a list. None: `word` is a key of the only entry."""
-    tables = all(isinstance(entry, dict) for entry in entries)
-    if word.isdecimal() and len(word) < 9:
+def _bare(typed: str) -> str:
+    return typed.removeprefix("[").strip('"')
+
+
+def _position(entries: list[Any], typed: str, key: str, *, is_last: bool) -> int | None:
+    """One past the end adds a table or a list. None: `typed` is a key of the only entry."""
+    word, tables = _bare(typed), all(isinstance(entry, dict) for entry in entries)
+    names = [str(entry.get("name", entry.get("metal", ""))) for entry in entries] if tables else []
+    matches = [index for index, name in enumerate(names) if name.lower() == word.lower()]
+    if re.fullmatch(r"\[?[0-9]{1,8}", typed):
+        # Rock types are often named by number.
+        if typed == word and matches not in ([], [int(word)]):
+            raise bad_parameter(
+                key, f"may mean a name or a position; the entry named {word} is [{matches[0]}]"
+            )
         grows = tables or (is_last and all(isinstance(entry, list) for entry in entries))
         if int(word) >= len(entries) + grows:
             raise bad_parameter(key, f"is past the end of a list of {len(entries)}; positions count from 0")
         return int(word)
     if not tables:
         raise bad_parameter(key, f"needs a position from 0 in place of '{word}'")
-    names = [str(entry.get("name", entry.get("metal", ""))) for entry in entries]
-    matches = [index for index, name in enumerate(names) if name.lower() == word.lower()]
     if len(matches) == 1:
         return matches[0]
     if matches:

@@ -8,8 +8,8 @@ import hashlib
 import json
 import os
 import re
+import secrets
 import shutil
-import tempfile
 import warnings
 from collections.abc import Collection
 from contextlib import suppress
@@ -42,7 +42,9 @@ class Delivery:
         check_writable(folder)
         folder.mkdir(parents=True, exist_ok=True)
         self._folder = folder
-        self._scratch = Path(tempfile.mkdtemp(prefix=".stopeplan-", dir=folder))
+        # Not mkdtemp: on Windows, files made in its folder stay closed to other users after they are moved.
+        self._scratch = folder / f".stopeplan-{secrets.token_hex(4)}"
+        self._scratch.mkdir()
         self._new, self._old = self._scratch / "new", self._scratch / "old"
         self._names: dict[str, None] = {}
 
