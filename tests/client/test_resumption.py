@@ -1,11 +1,20 @@
 """What the client does when a call breaks, against a scripted server."""
 
+import asyncio
 import socket
+import threading
 
 import pytest
 from grpc import StatusCode
 
-from stopeplan import AuthenticationError, InputError, NotFoundError, StopeplanError, UnavailableError
+from stopeplan import (
+    AsyncClient,
+    AuthenticationError,
+    InputError,
+    NotFoundError,
+    StopeplanError,
+    UnavailableError,
+)
 from stopeplan.v1 import block_model_pb2, job_pb2, layout_pb2
 from tests.client import mine
 from tests.client.scripted import JOB, chunk, opening, progress, result, scripted, stopes
@@ -79,6 +88,31 @@ def test_a_refusal_in_the_middle_of_an_upload_is_not_taken_for_a_cut(connect, tm
         for _ in range(20):
             with pytest.raises(AuthenticationError, match="wrong token"):
                 client.upload_model(tmp_path / "m.csv")
+
+
+def test_an_upload_that_is_given_up_leaves_no_model(server, tmp_path):
+    mine.write(tmp_path)
+    model = tmp_path / "given-up.csv"
+    model.write_text((tmp_path / "mine.csv").read_text() + "\n" * (8 << 20))
+
+    async def give_up():
+        async with AsyncClient(server.address) as client:
+            loop, cancelled = asyncio.get_running_loop(), threading.Event()
+
+            def on_sent(*_):
+                loop.call_soon_threadsafe(task.cancel)
+                cancelled.wait(60)
+
+            task = asyncio.create_task(client.upload_model(model, on_sent=on_sent))
+            with pytest.raises(asyncio.CancelledError):
+                await task
+            cancelled.set()
+            with pytest.raises(ZeroDivisionError):
+                await client.upload_model(model, on_sent=lambda *_: 1 / 0)
+            await client.upload_model(model, file_name="whole.csv")
+            return {found.file_name for found in await client.list_models()}
+
+    assert asyncio.run(give_up()) & {"whole.csv", "given-up.csv"} == {"whole.csv"}
 
 
 def test_a_broken_export_starts_again(connect, tmp_path):

@@ -20,7 +20,7 @@ from stopeplan.client.events import Opening, Progress, follow, progress_of
 from stopeplan.client.private import PrivateServer
 from stopeplan.client.requests import Exported, JobLike, Table, name_of
 from stopeplan.client.result import Result
-from stopeplan.client.transport import AsyncTransport, Reply, Request, Services, Transport
+from stopeplan.client.transport import AsyncTransport, Reply, Request, Services, Transport, Uploader
 from stopeplan.client.uploads import OnSent, Upload
 from stopeplan.v1 import block_model_pb2 as models
 from stopeplan.v1 import job_pb2 as jobs
@@ -300,15 +300,15 @@ class AsyncClient(Session):
 
     async def _upload(
         self,
-        method: Callable[[Services], grpc.StreamUnaryMultiCallable[Any, Reply]],
+        method: Uploader[Any, Reply],
         first: Any,
         upload: Upload,
         on_sent: OnSent | None,
     ) -> Reply:
-        async def attempt(services: Services) -> Reply:
+        async def attempt(_: Services) -> Reply:
             rest = (type(first)(data=chunk) for chunk in upload.chunks(on_sent))
             try:
-                return await self._transport.upload(method(services), chain([first], rest))
+                return await self._transport.upload(method, chain([first], rest))
             finally:
                 if upload.failure:
                     raise upload.failure from None

@@ -7,8 +7,9 @@ them, so `finish` runs them on the caller's own thread, with no event loop.
 import asyncio
 import time
 from abc import ABC, abstractmethod
-from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Iterator
-from typing import Any, Protocol, TypeVar
+from collections.abc import AsyncGenerator, Awaitable, Callable, Iterator
+from concurrent.futures import Future
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import grpc
 
@@ -32,6 +33,9 @@ class Services:
         self.layout = LayoutServiceStub(channel)
         self.schedule = ScheduleServiceStub(channel)
         self.jobs = JobServiceStub(channel)
+
+
+Uploader: TypeAlias = "Callable[[Services], grpc.StreamUnaryMultiCallable[Request, Reply]]"
 
 
 class _Method(Protocol):
@@ -65,12 +69,6 @@ class Transport(ABC):
         reply: Reply = await self._reply(self._start(method, request, _UNARY_SECONDS))
         return reply
 
-    async def upload(
-        self, method: "grpc.StreamUnaryMultiCallable[Request, Reply]", requests: Iterator[Request]
-    ) -> Reply:
-        reply: Reply = await self._reply(self._start(method, self._outgoing(requests)))
-        return reply
-
     async def stream(
         self, method: "grpc.UnaryStreamMultiCallable[Request, Reply]", request: Request
     ) -> AsyncGenerator[Reply, None]:
@@ -90,6 +88,9 @@ class Transport(ABC):
         return method(request, timeout=timeout, metadata=self.endpoint.metadata)
 
     @abstractmethod
+    async def upload(self, method: "Uploader[Request, Reply]", requests: Iterator[Request]) -> Reply: ...
+
+    @abstractmethod
     async def sleep(self, seconds: float) -> None: ...
 
     @abstractmethod
@@ -106,12 +107,32 @@ class Transport(ABC):
     @abstractmethod
     async def _read(self, call: Any) -> Any: ...
 
-    @abstractmethod
-    def _outgoing(self, requests: Iterator[T]) -> object: ...
-
 
 class AsyncTransport(Transport):
     _grpc = grpc.aio
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        super().__init__(endpoint)
+        self._uploads = BlockingTransport(endpoint)
+
+    async def upload(self, method: "Uploader[Request, Reply]", requests: Iterator[Request]) -> Reply:
+        # On gRPC's own threads. When a server refuses an upload half way, grpc.aio may report its failed
+        # write in place of the refusal.
+        await self.services()
+        call = method(await self._uploads.services()).future(requests, metadata=self.endpoint.metadata)
+        ended: Future[None] = Future()
+        ended.set_running_or_notify_cancel()
+        call.add_done_callback(lambda _: ended.set_result(None))
+        try:
+            await asyncio.wrap_future(ended)
+        except asyncio.CancelledError:
+            call.cancel()
+            raise
+        return call.result()
+
+    async def close(self) -> None:
+        await self._uploads.close()
+        await super().close()
 
     async def sleep(self, seconds: float) -> None:
         await asyncio.sleep(seconds)
@@ -126,13 +147,12 @@ class AsyncTransport(Transport):
         reply = await call.read()
         return None if reply is grpc.aio.EOF else reply
 
-    async def _outgoing(self, requests: Iterator[T]) -> AsyncIterator[T]:
-        while (request := await self.offload(lambda: next(requests, None))) is not None:
-            yield request
-
 
 class BlockingTransport(Transport):
     _grpc = grpc
+
+    async def upload(self, method: "Uploader[Request, Reply]", requests: Iterator[Request]) -> Reply:
+        return method(await self.services())(requests, metadata=self.endpoint.metadata)
 
     async def sleep(self, seconds: float) -> None:
         time.sleep(seconds)
@@ -145,9 +165,6 @@ class BlockingTransport(Transport):
 
     async def _read(self, call: Any) -> Any:
         return next(call, None)
-
-    def _outgoing(self, requests: Iterator[T]) -> object:
-        return requests
 
 
 def finish(work: Awaitable[T]) -> T:
