@@ -1,13 +1,12 @@
-# From the repository's root:  docker build -f deploy/Dockerfile -t stopeplan .
+# From the repository's root:  docker build -f deploy/Dockerfile -t stopeplan:0.1.0 .
 FROM python:3.11-slim-bookworm AS build
 COPY pyproject.toml README.md LICENSE /src/
 COPY proto /src/proto
 COPY adapters /src/adapters
 COPY services /src/services
 COPY clients/python /src/clients/python
-RUN python3 -m venv /opt/stopeplan
 # pip compiles bytecode as it installs, which workers need to start quickly.
-RUN /opt/stopeplan/bin/pip install --no-cache-dir "/src[postgres]"
+RUN python3 -m venv /opt/stopeplan && /opt/stopeplan/bin/pip install --no-cache-dir "/src[postgres]"
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --create-home stopeplan

@@ -59,7 +59,7 @@ class Cluster:
             stack.callback(replica.launch().kill)
         self.ports = [(replica.wait().address, replica.metrics_address) for replica in self.replicas]
         self.proxy = stack.enter_context(cluster.Proxy(folder, self.ports))
-        self.client = stack.enter_context(stopeplan.Client(self.proxy.address, token=TOKEN))
+        self.client = stack.enter_context(stopeplan.Client(self.proxy.address, token=TOKEN, retry_seconds=40))
         self.database = sa.create_engine(parse_url(self.postgres.url()), poolclass=sa.NullPool)
 
     def rows(self, table):
@@ -79,7 +79,7 @@ class Cluster:
     def in_mid_job(self):
         """Gives the name of a job that has saved a plan. One call waits for it, and must end well."""
         client, seen = self.client, []
-        stopes, before = client.upload_stopes(mine.hard_stopes()), len(client.list_jobs())
+        stopes = client.upload_stopes(mine.hard_stopes())
         with ThreadPoolExecutor(1) as pool:
             call = pool.submit(
                 client.optimize_schedule,
@@ -98,7 +98,7 @@ class Cluster:
             result = call.result()
         check_long(result)
         assert result.npv >= value
-        assert len(client.list_jobs()) == before + 1
+        assert [each.name for each in client.list_jobs() if each.source == stopes.name] == [job]
         assert len(wait_for(lambda: self.logged("job succeeded", job=job))) == 1
         assert client.result(job).plan == result.plan
 
@@ -222,28 +222,34 @@ def test_a_postgresql_restart_in_mid_job(service):
     assert len(service.logged("job running", job=job)) == 1
 
 
-def test_a_frozen_replica_loses_its_job_and_changes_nothing_when_it_wakes(service):
+def test_kill_9_of_the_solving_replica(service):
     with service.in_mid_job() as job:
-        frozen = service.having("stopeplan_solving")
+        solving = service.having("stopeplan_solving")
+        workers = solving.workers()
+        solving.kill()
+        wait_for(lambda: not any(map(is_alive, workers)))
+        wait_for(lambda: service.logged("job running", job=job, warm_start=True))
+
+
+def test_a_frozen_replica_loses_its_job_and_then_kill_9_of_the_streaming_replica(service):
+    def freeze_the_solving_replica():
+        frozen, attempts = service.having("stopeplan_solving"), len(service.logged("job running", job=job))
         psutil.Process(frozen.process.pid).suspend()
         try:
-            wait_for(lambda: service.logged("job running", job=job, warm_start=True))
+            wait_for(lambda: len(service.logged("job running", job=job, warm_start=True)) == attempts)
         finally:
             psutil.Process(frozen.process.pid).resume()
         wait_for(lambda: frozen.logged("attempt dropped", job=job))
 
-
-def test_kill_9_of_the_streaming_replica_and_then_of_the_solving_one(service):
     with service.in_mid_job() as job:
-        streaming = service.having("stopeplan_streams")
+        # The stream stays where it is, so this parts it from the solve.
+        freeze_the_solving_replica()
+        if service.having("stopeplan_streams") is service.having("stopeplan_solving"):
+            freeze_the_solving_replica()
+        streaming, solving = service.having("stopeplan_streams"), service.having("stopeplan_solving")
+        assert streaming is not solving
         streaming.kill()
-        [other] = set(service.replicas) - {streaming}
-        wait_for(lambda: other.metric("stopeplan_streams") and other.metric("stopeplan_solving"))
-        streaming.start()
-        workers, attempts = other.workers(), len(streaming.logged("job running", job=job, warm_start=True))
-        other.kill()
-        wait_for(lambda: not any(map(is_alive, workers)))
-        wait_for(lambda: len(streaming.logged("job running", job=job, warm_start=True)) > attempts)
+        wait_for(lambda: solving.metric("stopeplan_streams"))
 
 
 def test_a_rolling_restart_under_load_loses_nothing(service):
