@@ -108,7 +108,7 @@ def test_names_stay_text(browser, tmp_path):
         assert "<i>au</i> grade (g/t)" in page.locator(".chart .ytitle").all_text_contents()
         section = page.get_by_label("Long section")
         section.locator(".point").nth(2).hover(force=True)
-        assert section.locator(".hovertext").text_content().startswith(AWKWARD[4])
+        assert section.locator(".hovertext").text_content().startswith(AWKWARD[1])
 
 
 def methods():

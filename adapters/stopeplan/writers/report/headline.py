@@ -7,7 +7,6 @@ from typing import Any
 from stopeplan.v1 import parameters_pb2, plan_pb2
 from stopeplan.v1.plan_pb2 import Plan
 from stopeplan.writers.report.numbers import (
-    LISTED_UNIT,
     counted,
     gap_percent,
     given,
@@ -97,7 +96,7 @@ def tiles(source: ExportSource) -> list[Tile]:
             ]
         else:
             found += [
-                Tile(f"{name} grade", rounded(grade), LISTED_UNIT, key, grade),
+                Tile(f"{name} grade", rounded(grade), "in the list's own unit", key, grade),
                 Tile(f"{name} metal", short(grade * tonnes), "tonnes times listed grade"),
             ]
     levels = f"on {counted(source.stopes['level'][source.mined].nunique(), 'level')}" if stopes else ""

@@ -10,7 +10,7 @@ from stopeplan.v1.parameters_pb2 import Metal
 from stopeplan.v1.plan_pb2 import Plan
 
 # A stope list gives grades without saying what they are in.
-LISTED_UNIT = "unit as listed"
+LISTED_UNIT = "as listed"
 
 
 def whole(number: float) -> str:

@@ -1,7 +1,8 @@
 """Several jobs on one page: methods against each other, or the scenarios of a sweep."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import cycle
 from typing import Any
 
@@ -23,6 +24,21 @@ from stopeplan.writers.source import ExportSource
 _COLOURS = (plot.BLUE, plot.ORANGE, plot.GREEN, plot.PINK, plot.SKY, plot.RED, plot.INK)
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "triangle-down")
+# The unit of a varied key, by how its name ends.
+_UNITS = {
+    "_tonnes": "t a period",
+    "(mining|processing)_cost|_per_tonne|tonnes_penalty": "currency/t",
+    "price|selling_cost": "currency per price_unit",
+    "_cost|stopes_penalty": "currency",
+    r"_sizes?|step|pillars?|_width|heights|lengths|margin|overbreak\.\w+": "m",
+    "density": "t/m3",
+    "_dip": "degrees",
+    "rate|recovery|risk_weight|risk_tail|gap": "fraction",
+    "delay|cure": "periods",
+    "periods|_stopes|_levels": "count",
+    "time_limit": "s",
+    r"grade_limits.*\.m(in|ax)|min_grades\..*": "grade_unit",
+}
 
 
 @dataclass(frozen=True)
@@ -170,7 +186,9 @@ def _sweep(sources: Sequence[ExportSource], rows: pd.DataFrame) -> Group:
         note += "" if planned.all() else " A scenario with no plan has no point."
         worth = _curves(rows, keys, objective, rows["objective"], plot.money_scale, rows["bound"])
         tonnes = _curves(rows, keys, "Tonnes", rows["tonnes"].where(planned), plot.tonnes_scale)
-        charts = [Chart(objective, worth, note, height=360), Chart("Tonnes mined", tonnes, height=360)]
+        charts = [Chart(objective, worth, note, height=360)]
+        if rows["tonnes"].round().nunique() > 1:
+            charts.append(Chart("Tonnes mined", tonnes, height=360))
     if "cvar" in rows and len(known := rows.dropna(subset="cvar")) > 1:
         means = [sources[index].plan.layout.risk.value.mean for index in known.index]
         labels = known[keys].fillna("").agg(", ".join, axis="columns").tolist()
@@ -179,9 +197,15 @@ def _sweep(sources: Sequence[ExportSource], rows: pd.DataFrame) -> Group:
         )
     about = "Each bound and gap holds for that scenario's own method, stopes and limits."
     shown = _table(sources, rows, keys, ["layout_gap"] if scheduled else [])
+    # A long key may break after a dot.
+    shown = replace(shown, headings=[name.replace(".", ".\N{ZERO WIDTH SPACE}") for name in shown.headings])
     return Group(
         f"{objective} against {' and '.join(keys)}", about, "", _failures(rows), shown, charts=charts
     )
+
+
+def _unit(key: str) -> str:
+    return next((f" ({unit})" for ending, unit in _UNITS.items() if re.search(f"({ending})$", key)), "")
 
 
 def _curves(
@@ -199,7 +223,7 @@ def _curves(
     numeric = bool(np.isfinite(at).all())
     if not numeric:
         at = pd.Series(pd.factorize(first)[0], rows.index)
-    across = plot.axis(plot.text(keys[0]), zeroline=False)
+    across = plot.axis(plot.text(keys[0], 36) + _unit(keys[0]), zeroline=False)
     if not numeric or at.nunique() <= 8:
         across["tickvals"] = plot.values(at.unique())
     if not numeric:

@@ -178,7 +178,7 @@ class Scene:
         along = along * np.sign(along[np.abs(along).argmax()])
         bearing = np.arctan2(along[1], along[0]) - np.radians(58)
         rise = np.radians(np.interp(sides[2], [0.15, 0.6], [36, 18]))
-        eye = np.interp(sides[2], [0.15, 0.7], [1.85, 2.3]) * np.array(
+        eye = np.interp(sides[2], [0.15, 0.7], [1.9, 2.4]) * np.array(
             [np.cos(bearing) * np.cos(rise), np.sin(bearing) * np.cos(rise), np.sin(rise)]
         )
         return dict(zip("xyz", eye.tolist(), strict=True))

@@ -1,0 +1,34 @@
+#!/usr/bin/env python3
+"""Photograph the top of a report, down to its 3-D view: picture.py plan/report.html docs/images/plan.png
+
+Needs `pip install playwright`, and Chromium or Chrome on the path, or else `playwright install chromium`.
+"""
+
+import shutil
+import sys
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+WIDTH, MARGIN = 1160, 12
+
+
+def photograph(report, picture):
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium") or shutil.which("google-chrome"),
+            args=["--enable-unsafe-swiftshader"],  # WebGL without a graphics card
+        )
+        page = browser.new_page(viewport={"width": WIDTH, "height": 800}, device_scale_factor=1.5)
+        page.set_default_timeout(120_000)
+        page.goto(report.resolve().as_uri())
+        page.wait_for_selector("body[data-ready]")
+        last = page.locator("#view, #summary, .group").last.bounding_box()
+        top = {"x": 0, "y": 0, "width": WIDTH, "height": last["y"] + last["height"] + MARGIN}
+        page.screenshot(path=picture, full_page=True, clip=top)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 3 or not Path(sys.argv[1]).is_file():
+        sys.exit(__doc__)
+    photograph(Path(sys.argv[1]), Path(sys.argv[2]))
