@@ -19,6 +19,7 @@ from stopeplan.blockmodel.columns import HUGE, Column, Text, chosen, counted, fi
 from stopeplan.blockmodel.grid import Floats, Grid, triple
 from stopeplan.blockmodel.placement import Placement
 from stopeplan.v1 import block_model_pb2 as pb
+from stopeplan.v1.parameters_pb2 import Metal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -150,6 +151,13 @@ class BlockModel:
         """A grade for each row, a missing one being zero."""
         name, values = self._numbers(column, "economics.metals")
         return np.where(is_missing(values, self.missing_codes.get(name, ())), 0.0, values)
+
+    def estimate(self, metal: Metal, key: str = "economics.metals") -> Floats:
+        """A metal's grade in each row: its column, or without one, the mean of its realisations."""
+        if metal.column:
+            return self.row_grades(self.column(metal.column, f"{key}.column"))
+        columns = self.matching(metal.realisations, f"{key}.realisations")
+        return sum(map(self.row_grades, columns), np.zeros(len(self.row_tonnes))) / len(columns)
 
     def rows(self) -> pd.DataFrame:
         """The input's rows and columns, in its order and its units. Whole numbers come as integers."""

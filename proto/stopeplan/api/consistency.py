@@ -33,7 +33,8 @@ def resolve_economics(economics: pb.Economics) -> pb.Economics:
         if metal.name.lower() in names:
             raise bad_parameter(f"economics.metals[{index}].name", f"repeats '{metal.name}'")
         names.add(metal.name.lower())
-        metal.column = metal.column or metal.name
+        if not metal.realisations:
+            metal.column = metal.column or metal.name
     if economics.rock_types and not economics.rock_column:
         raise bad_parameter("economics.rock_types", "needs economics.rock_column")
     if economics.rock_column and not economics.rock_types:
@@ -62,7 +63,52 @@ def resolve_layout(layout: pb.LayoutParameters, economics: pb.Economics | None =
         _refuse_unfit_zone(zone, f"layout.exclusions[{index}]")
     if economics is not None:
         _match_amounts(layout.min_grades, economics, "layout.min_grades")
+        _resolve_risk(layout, economics)
     return layout
+
+
+def resolve_valuing(layout: pb.LayoutParameters, economics: pb.Economics) -> pb.LayoutParameters:
+    """For stopes that are given, to which only the keys that value a stope apply."""
+    for field, _ in layout.ListFields():
+        if field.name not in (
+            "overbreak",
+            "mining_recovery",
+            "stope_cost",
+            "level_cost",
+            "grades",
+            "risk_tail",
+        ):
+            raise bad_parameter(f"layout.{field.name}", "cannot apply to the given stopes of layout.stopes")
+    layout = resolve(layout, "layout")
+    layout.ClearField("method")
+    _resolve_risk(layout, economics)
+    return layout
+
+
+def _resolve_risk(layout: pb.LayoutParameters, economics: pb.Economics) -> None:
+    if not any(metal.realisations for metal in economics.metals):
+        for name in "grades", "risk_weight", "risk_tail":
+            if name in layout:
+                raise bad_parameter(f"layout.{name}", "needs a metal with realisations")
+        return
+    layout.grades = layout.grades or pb.GRADE_SOURCE_REALISATIONS
+    layout.risk_tail = layout.risk_tail or 0.1
+    if layout.risk_weight and layout.grades == pb.GRADE_SOURCE_ESTIMATE:
+        raise bad_parameter("layout.risk_weight", 'needs layout.grades = "realisations"')
+    if layout.risk_weight and layout.min_value_per_tonne:
+        raise bad_parameter("layout.min_value_per_tonne", "cannot be combined with layout.risk_weight")
+
+
+def refuse_unfit_for_joint(layout: pb.LayoutParameters | None) -> None:
+    """`layout` is None for stopes that were given."""
+    if layout is None:
+        raise bad_parameter("schedule.joint", "chooses stopes, so it cannot apply to layout.stopes")
+    if layout.method == pb.LAYOUT_METHOD_SLICES:
+        raise bad_parameter("schedule.joint", 'cannot be combined with layout.method = "slices"')
+    if layout.risk_weight:
+        raise bad_parameter(
+            "schedule.joint", "maximises the expected NPV, so it cannot keep to layout.risk_weight"
+        )
 
 
 def _refuse_unfit_slices(layout: pb.LayoutParameters) -> None:
@@ -126,6 +172,8 @@ def resolve_schedule(schedule: pb.ScheduleParameters) -> pb.ScheduleParameters:
     for key, limit in _by_metal(schedule):
         if isinstance(limit, pb.PeriodRecovery):
             _match_periods(schedule, f"{key}.recovery", limit.recovery)
+        elif limit.across_realisations and not limit.HasField("penalty"):
+            raise bad_parameter(f"{key}.across_realisations", "needs a penalty")
         elif limit.min or limit.max:
             bands.append((f"{key}.min", limit.min, f"{key}.max", limit.max))
         else:
@@ -187,6 +235,15 @@ def _refuse_rules_that_cannot_apply(schedule: pb.ScheduleParameters) -> None:
         raise bad_parameter(
             "schedule.patterns", 'cannot have both "below_before_above" and "above_before_below"'
         )
+    if schedule.joint:
+        why = "cannot be combined with schedule.joint, which chooses other stopes and levels"
+        for name in "precedences", "stope_rules", "keep_periods":
+            if getattr(schedule, name):
+                raise bad_parameter(f"schedule.{name}", why)
+        if schedule.method == pb.SCHEDULE_METHOD_LEVELS:
+            raise bad_parameter("schedule.method", f'= "levels" {why}')
+        if pb.PATTERN_PRIMARY_SECONDARY in schedule.patterns:
+            raise bad_parameter("schedule.patterns", f'= ["primary_secondary"] {why}')
     if schedule.HasField("stopes_penalty") and not (schedule.min_stopes or schedule.max_stopes):
         raise bad_parameter("schedule.stopes_penalty", "needs schedule.min_stopes or schedule.max_stopes")
     metals = [entry.metal.lower() for entry in schedule.recoveries]

@@ -442,7 +442,7 @@ class Metal(_message.Message):
     name: _builtins.str
     """Names the metal in results and grade limits."""
     column: _builtins.str
-    """The column of its grade. Unset: `name`."""
+    """The column of its grade. Unset: `name`, or with `realisations`, their mean."""
     grade_unit: _builtins.str
     """The unit of that column. `oz/ton` is troy ounces a short ton."""
     price: _builtins.float

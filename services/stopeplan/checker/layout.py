@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from stopeplan.blockmodel import BlockModel, Grid
 from stopeplan.checker.faults import SHARE, check_proof, require, same
+from stopeplan.checker.risk import check_layout_risk
 from stopeplan.checker.shapes import as_mined, check_shapes
 from stopeplan.economics import BlockValues
 from stopeplan.v1.parameters_pb2 import LayoutParameters
@@ -17,8 +18,11 @@ def check_layout(plan: Plan, model: BlockModel, values: BlockValues) -> None:
     """Raises PLAN_CHECK_FAILED, naming the first rule that the plan breaks."""
     result, stopes, rules = plan.layout, plan.stopes, plan.layout.parameters
     require(len({stope.stope_id for stope in stopes}) == len(stopes), "stope_id", "two stopes share an id")
-    check_shapes(stopes, rules, model.grid)
-    forbidden = [("absent", model.closed())]
+    forbidden = []
+    # Stopes that were given are only valued.
+    if not plan.HasField("stope_list"):
+        check_shapes(stopes, rules, model.grid)
+        forbidden.append(("absent", model.closed()))
     for zone in rules.exclusions:
         if zone.column:
             rows = model.rows_labelled(zone.column, zone.values, "layout.exclusions")
@@ -41,6 +45,8 @@ def check_layout(plan: Plan, model: BlockModel, values: BlockValues) -> None:
     same(result.tonnes, sum(stope.tonnes for stope in stopes), "tonnes", "the layout's tonnage")
     same(result.planned_tonnes, sum(stope.planned_tonnes for stope in stopes), "planned_tonnes", "their sum")
     value = sum(stope.value for stope in stopes) - result.level_costs
+    if result.HasField("risk"):
+        value = check_layout_risk(plan, value)
     same(result.value, value, "value", "the layout's value", result.level_costs)
     check_proof(result, result.value)
 

@@ -1,6 +1,7 @@
 """Checks a schedule's figures and its limits by period against its stopes, in plain arithmetic."""
 
 from collections.abc import Iterator, Sequence
+from statistics import fmean
 
 from stopeplan.api.units import GRAMS, GRAMS_PER_TONNE
 from stopeplan.checker.faults import SHARE, check_proof, require, same
@@ -16,6 +17,8 @@ def check_schedule(plan: Plan, source: Plan) -> None:
     result, rules = plan.schedule, plan.schedule.parameters
     require(list(map(_given, plan.stopes)) == list(map(_given, source.stopes)), "stopes", "they have changed")
     check_sequence(plan.stopes, rules)
+    for stope, given in zip(plan.stopes, source.stopes if rules.keep_periods else (), strict=False):
+        require(given.period in (0, stope.period), "keep_periods", f"{stope.stope_id} has moved")
     require(len(result.production) == rules.periods, "production", "a period is missing")
     metals = {metal.name: metal for metal in plan.layout.economics.metals}
     by_period: list[list[Stope]] = [[] for _ in range(rules.periods + 1)]
@@ -37,7 +40,7 @@ def check_schedule(plan: Plan, source: Plan) -> None:
         )
         level_costs = rules.level_cost * len(levels - opened)
         opened |= levels
-        penalties = sum(_penalties(stopes, rules, period, metals, recoveries))
+        penalties = sum(_penalties(stopes, rules, period, metals, recoveries, plan.layout.risk.realisations))
         discounted = (value - level_costs - penalties) * (1 + rules.discount_rate) ** (
             _EARLY[rules.discount_timing] - period
         )
@@ -67,6 +70,7 @@ def _penalties(
     period: int,
     metals: dict[str, pb.Metal],
     recoveries: dict[str, float],
+    realisations: int,
 ) -> Iterator[float]:
     """What each limit costs the period. One that has no penalty must hold."""
 
@@ -82,9 +86,20 @@ def _penalties(
                 require(holds, rule, f"period {period} has {amount!r} against a limit of {limit!r}")
         return missed * (penalty or 0)
 
-    def content(band: pb.GradeLimit | pb.MetalLimit) -> float:
-        recovery = recoveries[band.metal] if band.basis == pb.GRADE_BASIS_RECOVERED else 1
-        return recovery * sum(stope.tonnes * stope.grades.get(band.metal, 0) for stope in stopes)
+    def contents(band: pb.GradeLimit | pb.MetalLimit) -> list[float]:
+        metal = [0.0] * (realisations if band.across_realisations else 1)
+        for stope in stopes:
+            recovered = band.basis == pb.GRADE_BASIS_RECOVERED
+            tonnes = stope.tonnes * (
+                stope.recoveries.get(band.metal, recoveries[band.metal]) if recovered else 1
+            )
+            grades = (
+                stope.realisations.grades[band.metal].numbers
+                if band.across_realisations
+                else [stope.grades.get(band.metal, 0)]
+            )
+            metal = [total + tonnes * grade for total, grade in zip(metal, grades, strict=True)]
+        return metal
 
     tonnes = sum(stope.tonnes for stope in stopes)
     penalty = rules.tonnes_penalty if rules.HasField("tonnes_penalty") else None
@@ -93,9 +108,11 @@ def _penalties(
     yield cost("stope_count", len(stopes), rules.min_stopes, rules.max_stopes, penalty)
     for grade in rules.grade_limits if tonnes else ():
         penalty = grade.penalty if grade.HasField("penalty") else None
-        yield tonnes * cost("grade", content(grade) / tonnes, grade.min, grade.max, penalty)
+        yield tonnes * fmean(
+            cost("grade", one / tonnes, grade.min, grade.max, penalty) for one in contents(grade)
+        )
     for band in rules.metal_limits:
         metal = metals.get(band.metal, pb.Metal())
         unit = GRAMS_PER_TONNE[band.grade_unit or metal.grade_unit] / GRAMS[band.unit or metal.price_unit]
         penalty = band.penalty if band.HasField("penalty") else None
-        yield cost("metal", content(band) * unit, band.min, band.max, penalty)
+        yield fmean(cost("metal", one * unit, band.min, band.max, penalty) for one in contents(band))

@@ -61,7 +61,7 @@ class Valuer:
             if grades and name in grades:
                 row_content = model.row_tonnes * grades[name]
             else:
-                row_content = model.row_tonnes * model.row_grades(model.column(metal.column, f"{key}.column"))
+                row_content = model.row_tonnes * model.estimate(metal, key)
             content[name] = self._spread(row_content)
             _refuse_more_metal_than_rock(content[name], tonnes, metal, key)
             if (recovery := self._recovery(metal)) is None:

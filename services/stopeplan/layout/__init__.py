@@ -1,6 +1,6 @@
 """From block values to stopes."""
 
-from stopeplan.layout.optimize import best_stopes, optimize_layout
-from stopeplan.layout.stopes import measured, mined_shares
+from stopeplan.layout.listed import value_stopes
+from stopeplan.layout.optimize import optimize_layout
 
-__all__ = ["best_stopes", "measured", "mined_shares", "optimize_layout"]
+__all__ = ["optimize_layout", "value_stopes"]

@@ -32,7 +32,7 @@ def measured(
     shapes: Sequence[Stope], model: BlockModel, values: BlockValues, parameters: LayoutParameters
 ) -> list[Stope]:
     """Stopes of these shapes, numbered from the lowest floor up, then along x and y."""
-    stopes = [_shape_of(stope) for stope in sorted(shapes, key=lambda s: (s.z_min, s.x_min, s.y_min))]
+    stopes = [_shape_of(stope) for stope in in_order(shapes)]
     level = np.unique([stope.z_min for stope in stopes], return_inverse=True)[1] + 1
     mined = mined_shares(stopes, model.grid, parameters)
 
@@ -57,9 +57,9 @@ def measured(
     }
     if overbreak_of(parameters).any() or parameters.mining_recovery < 1:
         planned = _shares(Shapes.of(stopes), model.grid, np.zeros((3, 2)))
-        figures["planned_tonnes"] = planned @ values.tonnes.ravel()
+        figures["planned_tonnes"] = planned_tonnes = planned @ values.tonnes.ravel()
         by_metal["planned_grades"] = {
-            name: _mean(planned @ cells.ravel(), figures["planned_tonnes"])
+            name: _mean(planned @ cells.ravel(), planned_tonnes)
             for name, cells in values.content.items()
         }
     for row, stope in enumerate(stopes):
@@ -69,6 +69,10 @@ def measured(
         for field, columns in by_metal.items():
             getattr(stope, field).update({name: column[row].item() for name, column in columns.items()})
     return stopes
+
+
+def in_order(stopes: Sequence[Stope]) -> list[Stope]:
+    return sorted(stopes, key=lambda stope: (stope.z_min, stope.x_min, stope.y_min))
 
 
 def _shape_of(stope: Stope) -> Stope:

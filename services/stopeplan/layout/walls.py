@@ -22,7 +22,7 @@ def best_walls(left: Floats, right: Floats, narrowest: int, widths: int, pillar:
     """
     amounts, rows, leans = left.shape
     # before[row, lean]: the best total of stopes that end no further on, at floor and roof, than this wall.
-    before = np.zeros((rows, leans + 1))
+    before = np.zeros((rows, leans))
     # window[amount, row, k]: the greatest of left[amount, row, k - widths + 1 : k + 1].
     window = np.empty((amounts, rows, leans + widths - 1))
     free, spare = np.empty(leans), np.empty(leans + widths - 1)
@@ -35,7 +35,7 @@ def best_walls(left: Floats, right: Floats, narrowest: int, widths: int, pillar:
         running = 0.0
         for lean in range(leans):
             if row:
-                running = max(running, before[row - 1, lean + 1])
+                running = max(running, before[row - 1, min(lean + 1, leans - 1)])
             total = free[lean] + right[0, row, lean]
             if amounts > 1 and total > running:
                 # A wall that does no better than those before it needs no exact figure.

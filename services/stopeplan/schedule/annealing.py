@@ -11,6 +11,8 @@ from stopeplan.solvers.search import Effort
 
 # Temperatures, as shares of what it costs to put a typical stope off by a period.
 _HOT, _COLD = 2.0, 1e-3
+# As a share of a typical stope's worth.
+_HOT_TO_LEAVE = 0.5
 # How a fine changes after a sweep that ends with its rule broken, and kept.
 _RISE, _FALL = 1.1, 0.995
 _TRIALS_A_SWEEP, _FEWEST_SWEEPS = 20_000, 300
@@ -23,6 +25,8 @@ class Annealing:
         steps = np.abs(np.diff(mine.gain[:, :-1], axis=1))
         worth = np.abs(mine.gain[:, :-1]).mean(axis=0)
         self._step = np.maximum(steps.mean() if steps.size else 0.0, 1e-3 * worth.mean()) or 1.0
+        # Leaving a stope or a level unmined is a far greater change than putting it off.
+        self._hot = max(_HOT * self._step, _HOT_TO_LEAVE * worth.mean() * mine.allowed[:, -1].any())
         self._late = max(worth[-1] / (worth.mean() or 1), 1e-3)
         amount = np.zeros((mine.stopes, mine.periods + 1, len(mine.limits)))
         most, self._penalty = np.zeros((2, mine.periods + 1, len(mine.limits)))
@@ -59,7 +63,7 @@ class Annealing:
         price = np.where(rules.hard, self._step, self._penalty)
         fine = np.full(3, self._step)
         sweep(rules, state, price, fine, 0.0, 0, start)
-        hot, cold = _HOT * self._step, _COLD * self._step * self._late
+        hot, cold = self._hot, _COLD * self._step * self._late
         sweeps = max(trials // _TRIALS_A_SWEEP, _FEWEST_SWEEPS)
         offered = -np.inf
         for number, heat in enumerate(np.geomspace(cold * (hot / cold) ** warmth, cold, sweeps).tolist()):

@@ -1,5 +1,7 @@
 """Bounds on the NPV of every schedule, from the whole model."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,17 +12,39 @@ from stopeplan.solvers.search import Best, Effort
 
 # Variables past which a MIP solver spends its time on the first relaxation, which PDLP bounds sooner.
 _LARGE = 10_000
+_FIRST_SECONDS = 8.0
+_CP_SAT_CONFLICTS = 5_000
 
 
 def bound_schedule(whole: Formulation, best: Best[Ints], effort: Effort) -> None:
     if effort.backend.is_cplex:
         solve_model(whole, best, effort)
-        return
-    large = whole.problem.size[0] > _LARGE
-    # The relaxation first, so that a search stopped early still has a useful bound.
-    relaxing = effort.part(share=0.9 if large else 0.05)
-    best.tighten(relaxing.solve(whole.problem, engine=Engine.PDLP).bound)
-    solve_model(whole, best, effort)
+    elif whole.problem.size[0] > _LARGE:
+        for seconds in _stages(effort):
+            relaxed = effort.solve(whole.problem, engine=Engine.PDLP, gap=1e-6, seconds=seconds)
+            best.tighten(relaxed.bound)
+            if relaxed.finished:
+                break
+        solve_model(whole, best, effort)
+    else:
+        best.tighten(effort.solve(replace(whole.problem, integer=False)).bound)
+        tonnes = whole.mine.tonnes
+        if np.ptp(tonnes) <= 1e-9 * tonnes.max() and np.all(whole.problem.integer):
+            # Equal stopes turn capacity into a count, at which CP-SAT is much the quickest.
+            trial = effort.part(share=1.0 if effort.repeatable else 0.1)
+            solve_model(whole, best, trial, engine=Engine.CP_SAT, nodes=_CP_SAT_CONFLICTS)
+        for seconds in _stages(effort):
+            solve_model(whole, best, effort, engine=Engine.HIGHS, seconds=seconds)
+
+
+def _stages(effort: Effort) -> Iterator[float]:
+    """Ever longer runs, since HiGHS and PDLP give their bound only when they end."""
+    seconds = _FIRST_SECONDS
+    while effort.seconds_left > 3 * seconds and not effort.repeatable and not effort.over:
+        yield seconds
+        seconds *= 4
+    # HiGHS looks at its clock only now and then, and an answer that comes late is lost.
+    yield 0.93 * effort.seconds_left
 
 
 def solve_model(model: Formulation, best: Best[Ints], effort: Effort, **request: Any) -> None:

@@ -29,7 +29,7 @@ def build_mine(stopes: Stopes, parameters: pb.ScheduleParameters) -> Mine:
         ends, period = level_ends(stopes, parameters), np.arange(parameters.periods)
         allowed[:, :-1] &= (ends[level, None] <= period) & (period < ends[level + 1, None])
     return Mine(
-        gain=np.column_stack([period_values(stopes, parameters) * discount, np.zeros(len(stopes))]),
+        gain=gains(stopes, parameters),
         allowed=allowed,
         tonnes=stopes.tonnes,
         level=level,
@@ -49,13 +49,21 @@ def level_ends(stopes: Stopes, parameters: pb.ScheduleParameters) -> Ints:
     return np.cumsum(np.append(0, shares))
 
 
+def gains(stopes: Stopes, parameters: pb.ScheduleParameters) -> Floats:
+    return np.column_stack([period_values(stopes, parameters) * discounts(parameters), np.zeros(len(stopes))])
+
+
 def period_values(stopes: Stopes, parameters: pb.ScheduleParameters) -> Floats:
     """Undiscounted, [stope, period]: a metal's revenue goes with its recovery in that period."""
     value = np.repeat(stopes.value[:, None], parameters.periods, axis=1)
     for index, entry in enumerate(parameters.recoveries):
         key = f"schedule.recoveries[{index}]"
         usual = usual_recovery(stopes, entry.metal, key)
+        if any(entry.metal in rock.recoveries for rock in stopes.source.layout.economics.rock_types):
+            raise bad_parameter(
+                key, f"cannot be combined with recoveries of {entry.metal} in economics.rock_types"
+            )
         if not usual:
             raise bad_parameter(key, f"needs a recovery above 0 for {entry.metal} in economics.metals")
-        value += stopes.revenues(entry.metal)[:, None] * (np.array(entry.recovery) / usual - 1)
+        value += stopes.revenues[entry.metal][:, None] * (np.array(entry.recovery) / usual - 1)
     return value

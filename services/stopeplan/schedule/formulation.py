@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from stopeplan.schedule.mine import Mine
-from stopeplan.schedule.tightening import cliques, count_bounds
+from stopeplan.schedule.tightening import cliques, count_bounds, level_cliques
 from stopeplan.solvers.problem import Flags, Floats, Ints, Problem, Rows
 
 
@@ -122,13 +122,18 @@ def precedence(f: Formulation) -> Iterator[Rows]:
 
 
 def activation(f: Formulation) -> Iterator[Rows]:
-    """x[s, t] <= active[l, t] for each stope s of level l, and active[l, t] <= the sum of those x[s, t]."""
+    """For mutual neighbours on level l, or a stope with none: the sum of their x[s, t] <= active[l, t].
+
+    And active[l, t] <= the sum of x[s, t] over the level.
+    """
     if f.opens or f.crowds:
-        stope, period = np.nonzero(f.x >= 0)
-        row, level_row = np.arange(len(stope)), _numbered(*f.active.shape)
-        active = f.active[f.mine.level[stope], period]
-        yield Rows.of("activation", len(row), (row, f.x[stope, period], 1), (row, active, -1), high=0)
-        terms = (level_row, f.active, 1), (level_row[f.mine.level], f.x, -1)
+        mine = f.mine
+        group, member, level = level_cliques(mine, f.groups)
+        row, level_row = _numbered(len(level), mine.periods), _numbered(*f.active.shape)
+        yield Rows.of(
+            "activation", row.shape, (row[group], f.x[member], 1), (row, f.active[level], -1), high=0
+        )
+        terms = (level_row, f.active, 1), (level_row[mine.level], f.x, -1)
         yield Rows.of("activation", level_row.shape, *terms, high=0)
 
 

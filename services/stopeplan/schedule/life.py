@@ -39,16 +39,22 @@ def fill_defaults(stopes: Stopes, given: pb.ScheduleParameters) -> tuple[pb.Sche
     parameters, notices = resolve_schedule(given), []
     match_metals(parameters, list(stopes.metals))
     if not parameters.HasField("level_cost"):
-        parameters.level_cost = getattr(stopes.source.layout.parameters, "level_cost", 0)
+        parameters.level_cost = stopes.source.layout.parameters.level_cost
+    latest = max((stope.period for stope in stopes.source.stopes if parameters.keep_periods), default=0)
+    if latest > (parameters.periods or MOST_PERIODS):
+        raise bad_parameter(
+            "schedule.keep_periods", f"keeps a stope in period {latest}, past schedule.periods"
+        )
+    latest = max([latest, *(rule.period or rule.earliest for rule in parameters.stope_rules)])
     total = float(stopes.tonnes.sum())
     if not parameters.HasField("periods"):
         by_rule = mine_life(total) * parameters.periods_per_year
         if by_rule > MOST_PERIODS:
             problem = f"gives {by_rule:,} periods by Long's rule, and the limit is {MOST_PERIODS:,}"
             raise bad_parameter("schedule.periods_per_year", problem)
-        parameters.periods = _lengthened(stopes, parameters, by_rule)
+        parameters.periods = _lengthened(stopes, parameters, min(max(by_rule, latest), MOST_PERIODS))
         notice = f"schedule.periods was not given: Long's rule gives {by_rule} for {total:,.0f} t"
-        longer = f", lengthened to {parameters.periods} so that every level has its turn"
+        longer = f", lengthened to {parameters.periods} to make room for the rules on levels and stopes"
         notices.append(notice + longer * (parameters.periods > by_rule) + ".")
     if not parameters.max_tonnes and len(stopes):
         most = _HEADROOM * total / parameters.periods

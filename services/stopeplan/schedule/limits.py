@@ -45,34 +45,49 @@ def grade(stopes: Stopes, parameters: pb.ScheduleParameters) -> Iterator[Limit]:
     """sum of tonnes[s] (grade[s] - min[t]) x[s, t] >= 0 >= sum of tonnes[s] (grade[s] - max[t]) x[s, t]."""
     for index, band in enumerate(parameters.grade_limits):
         key = f"schedule.grade_limits[{index}]"
-        grades = band_grades(stopes, parameters, band, key)
-        penalty = band.penalty if band.HasField("penalty") else None
-        for end, sign, limits in _ends(band.min, band.max):
-            amount = sign * stopes.tonnes[:, None] * (grades - limits)
-            yield _limit("grade", f"{key}.{end}", amount, np.zeros(1), penalty, parameters)
+        for grades, penalty in _cases(stopes, parameters, band, key):
+            for end, sign, limits in _ends(band.min, band.max):
+                amount = sign * stopes.tonnes[:, None] * (grades - limits)
+                yield _limit("grade", f"{key}.{end}", amount, np.zeros(1), penalty, parameters)
 
 
 def metal(stopes: Stopes, parameters: pb.ScheduleParameters) -> Iterator[Limit]:
     """min[t] <= sum of tonnes[s] grade[s] x[s, t] <= max[t], in the limit's unit."""
     for index, band in enumerate(parameters.metal_limits):
         key = f"schedule.metal_limits[{index}]"
-        content = stopes.tonnes[:, None] * band_grades(stopes, parameters, band, key)
-        content *= _metal_unit(stopes.metals[band.metal], band, key)
-        penalty = band.penalty if band.HasField("penalty") else None
-        for end, sign, limits in _ends(band.min, band.max):
-            yield _limit("metal", f"{key}.{end}", sign * content, sign * limits, penalty, parameters)
+        tonnes = stopes.tonnes[:, None] * _metal_unit(stopes.metals[band.metal], band, key)
+        for grades, penalty in _cases(stopes, parameters, band, key):
+            for end, sign, limits in _ends(band.min, band.max):
+                yield _limit(
+                    "metal", f"{key}.{end}", sign * tonnes * grades, sign * limits, penalty, parameters
+                )
+
+
+def _cases(
+    stopes: Stopes, parameters: pb.ScheduleParameters, band: pb.GradeLimit | pb.MetalLimit, key: str
+) -> Iterator[tuple[Floats, float | None]]:
+    """The grades on which a band is held, each with its share of the penalty."""
+    if band.across_realisations and not stopes.source.layout.HasField("risk"):
+        raise bad_parameter(f"{key}.across_realisations", "needs a metal with realisations")
+    cases = (band.across_realisations and stopes.realisations) or [stopes]
+    for case in cases:
+        yield (
+            band_grades(case, parameters, band, key),
+            band.penalty / len(cases) if "penalty" in band else None,
+        )
 
 
 def band_grades(
     stopes: Stopes, parameters: pb.ScheduleParameters, band: pb.GradeLimit | pb.MetalLimit, key: str
 ) -> Floats:
     """[stope, period], or [stope, 1] where periods do not differ."""
-    grades = stopes.grades(band.metal)[:, None]
+    grades = stopes.grades[band.metal][:, None]
     if band.basis == pb.GRADE_BASIS_HEAD:
         return grades
     usual = usual_recovery(stopes, band.metal, f"{key}.basis")
     by_period = [entry.recovery for entry in parameters.recoveries if entry.metal == band.metal]
-    return grades * np.array(by_period[0] if by_period else [usual])
+    own = [[stope.recoveries.get(band.metal, usual)] for stope in stopes.source.stopes]
+    return grades * np.array(by_period[0] if by_period else np.reshape(own, (-1, 1)))
 
 
 def usual_recovery(stopes: Stopes, name: str, key: str) -> float:

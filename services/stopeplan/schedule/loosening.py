@@ -49,8 +49,6 @@ class Rule:
         enum = None if self.entry else fields_of(pb.ScheduleParameters)[self.name].enum_type
         if enum:
             return f'{self.key} = "{spelling(enum, value)}"'
-        if isinstance(value, bool):
-            return f"{self.key} = true"
         numbers = ", ".join(f"{number:.12g}" for number in np.atleast_1d(value))
         return f"{self.key} = " + (f"[{numbers}]" if np.size(value) > 1 else numbers)
 
@@ -67,7 +65,7 @@ def other_lives(parameters: pb.ScheduleParameters, longer: bool) -> Rule:
 
 
 def _sequence_rules(stopes: Stopes, parameters: pb.ScheduleParameters) -> Iterator[Rule]:
-    for name in "precedences", "patterns", "stope_rules":
+    for name in "precedences", "patterns", "stope_rules", "keep_periods":
         if getattr(parameters, name):
             yield Rule(name, [None])
     if parameters.backfill_cure > 1:

@@ -33,7 +33,7 @@ class Limit:
     @cached_property
     def unit(self) -> float:
         """A typical stope's amount. Rows are divided by it, so that tolerances mean the same in all."""
-        return float(np.abs(self.amount).mean()) or 1.0
+        return float(np.abs(self.amount).mean()) if self.amount.any() else 1.0
 
     def excess(self, schedule: Ints) -> Floats:
         periods = len(self.most)
@@ -105,13 +105,18 @@ class Mine:
         np.minimum.at(first, self.level, schedule)
         return first
 
+    def discounted(self, schedule: Ints) -> Floats:
+        """Each period's part of the NPV."""
+        count = self.periods + 1
+        cash = np.bincount(schedule, self.gain[np.arange(self.stopes), schedule], count)[:-1]
+        cash = cash - self.opening_cost * np.bincount(self.openings(schedule), minlength=count)[:-1]
+        for limit in self.limits:
+            if limit.penalty is not None:
+                cash -= limit.penalty * limit.excess(schedule)
+        return cash
+
     def npv(self, schedule: Ints) -> float:
-        first = self.openings(schedule)
-        penalties = sum(
-            limit.penalty @ limit.excess(schedule) for limit in self.limits if limit.penalty is not None
-        )
-        costs = self.opening_cost[first[first < self.periods]].sum()
-        return float(self.gain[np.arange(self.stopes), schedule].sum() - costs - penalties)
+        return float(self.discounted(schedule).sum())
 
     def admits(self, schedule: Ints) -> bool:
         """Solvers keep to the rules only within their tolerances, so the search asks before it believes."""

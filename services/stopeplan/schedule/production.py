@@ -21,7 +21,7 @@ def production(stopes: Stopes, parameters: ScheduleParameters, mine: Mine, sched
     value = by_period(
         period_values(stopes, parameters)[np.arange(len(stopes)), np.minimum(schedule, periods - 1)]
     )
-    content = {metal: by_period(stopes.tonnes * stopes.grades(metal)) for metal in stopes.metals}
+    content = {metal: by_period(stopes.tonnes * stopes.grades[metal]) for metal in stopes.metals}
     active = by_period(None, np.unique(mine.level * (periods + 1) + schedule) % (periods + 1))
     level_costs = parameters.level_cost * by_period(None, mine.openings(schedule))
     penalties, missed = np.zeros(periods), {}

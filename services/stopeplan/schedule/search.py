@@ -19,8 +19,8 @@ from stopeplan.solvers.search import Best, Effort
 
 # So few choices of stope and period that the MIP solver needs no help.
 FEW = 150
-# Annealing trials for each choice in the first round. Later rounds are longer.
-_FIRST_TRIALS = 300
+# Annealing trials in the first round: for each choice, and at most. Later rounds are longer.
+_TRIALS_A_CHOICE, _FIRST_TRIALS = 600, 4_000_000
 _ROUNDS_ALONE = 3
 
 
@@ -47,16 +47,14 @@ def find_schedule(mine: Mine, best: Best[Ints], effort: Effort) -> None:
         return
     improver = _Improver(whole, best, effort.options.seed)
     effort.begin("annealing")
-    improver.anneal(effort)
+    improver.anneal(effort, 0.75)
     effort.begin("improving and proving")
     if effort.threads > 1:
         spare = effort.threads - 1
         effort.together([improver.improve, lambda e: bound_schedule(whole, best, e.part(threads=spare))])
     else:
-        # A set amount of work, so that a proven plan repeats.
-        improver.improve(effort.part(share=0.5), _ROUNDS_ALONE if best.plan is not None else 0)
+        improver.improve(effort, _ROUNDS_ALONE if best.plan is not None else 0)
         bound_schedule(whole, best, effort)
-        improver.improve(effort)
 
 
 def has_schedule(mine: Mine, effort: Effort) -> bool | None:
@@ -96,11 +94,11 @@ class _Improver:
         self._mine, self._best = whole.mine, best
         self._annealing, self._neighbourhoods = Annealing(whole.mine), Neighbourhoods(whole, seed)
         self._random = np.random.default_rng(seed)
-        self._trials = _FIRST_TRIALS * int(whole.mine.allowed.sum())
+        self._trials = min(_TRIALS_A_CHOICE * int(whole.mine.allowed.sum()), _FIRST_TRIALS)
         self._start = construct(whole.mine)
         whole.mine.offer(best, self._start)
 
-    def anneal(self, effort: Effort, warmth: float = 1.0) -> None:
+    def anneal(self, effort: Effort, warmth: float) -> None:
         start = self._start if self._best.plan is None else self._best.plan
         seed = int(self._random.integers(2**31))
         self._annealing.run(start, self._trials, seed, partial(self._mine.offer, self._best), effort, warmth)
@@ -109,10 +107,11 @@ class _Improver:
         for number in count() if rounds is None else range(rounds):
             if effort.over:
                 return
-            if number < 3:
-                self._trials *= 2
+            began = effort.seconds
             # A full reheat finds another order of levels, and a mild one keeps the best plan's.
-            self.anneal(effort, 1.0 if number % 2 == 0 else 0.6)
+            self.anneal(effort, (1.0, 0.75, 0.5)[number % 3])
+            if effort.repeatable or effort.seconds - began < min(effort.seconds_left, effort.seconds) / 6:
+                self._trials *= 2
             self._neighbourhoods.sweep(self._best, effort)
 
 
@@ -149,7 +148,7 @@ def _find_by_parts(mine: Mine, parts: list[tuple[Ints, slice]], best: Best[Ints]
 
     best.follow(found, join)
     # Short turns first, so that a hard level cannot take the time of all the others.
-    for share in 0.1, 0.5, 1.0, 1.0:
+    for share in (1.0, 1.0) if effort.repeatable else (0.1, 0.5, 1.0, 1.0):
         waiting = [number for number, part in enumerate(found) if not part.proven]
         for place, number in enumerate(waiting):
             if not effort.over:

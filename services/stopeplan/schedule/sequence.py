@@ -4,10 +4,9 @@ import numpy as np
 
 from stopeplan.api.errors import bad_parameter
 from stopeplan.api.parameters import suggestion
-from stopeplan.blockmodel.boxes import TOLERANCE
 from stopeplan.schedule.mine import Precedences
 from stopeplan.schedule.stopes import Stopes
-from stopeplan.solvers.problem import Flags, Ints
+from stopeplan.solvers.problem import Flags
 from stopeplan.v1 import parameters_pb2 as pb
 
 
@@ -24,11 +23,19 @@ def allowed_periods(stopes: Stopes, parameters: pb.ScheduleParameters) -> Flags:
             if rule.level not in stopes.level_numbers:
                 raise bad_parameter(f"{key}.level", f"is {rule.level}, and no stope is on that level")
             named |= stopes.level_numbers[stopes.level] == rule.level
+        if rule.period > parameters.periods:
+            raise bad_parameter(
+                f"{key}.period", f"is {rule.period}, and schedule.periods is {parameters.periods}"
+            )
         first, last = rule.period or rule.earliest, rule.period or rule.latest or parameters.periods
         allowed[named, :-1] &= (first <= period) & (period <= last)
         pinned |= named & bool(rule.period)
         if rule.HasField("optional"):
             allowed[named, -1] = rule.optional
+    if parameters.keep_periods:
+        given = np.array([stope.period for stope in stopes.source.stopes], np.intp)
+        allowed[given > 0, :-1] &= period == given[given > 0, None]
+        pinned |= given > 0
     allowed[pinned, -1] = False
     return allowed
 
@@ -46,31 +53,15 @@ def precedences(stopes: Stopes, parameters: pb.ScheduleParameters) -> Precedence
         given.append((before, after, rule.lag))
     rows = [np.array(given, np.intp).reshape(-1, 3)]
     for pattern in sorted(set(parameters.patterns)):
-        pairs = _primary_secondary(stopes) if pattern == pb.PATTERN_PRIMARY_SECONDARY else _stacked(stopes)
+        pairs = (
+            stopes.shapes.primaries_first(stopes.level)
+            if pattern == pb.PATTERN_PRIMARY_SECONDARY
+            else stopes.shapes.stacked()
+        )
         pairs = pairs[:, ::-1] if pattern == pb.PATTERN_ABOVE_BEFORE_BELOW else pairs
         rows.append(np.column_stack([pairs, np.ones(len(pairs), np.intp)]))
     before_all, after_all, lag = np.concatenate(rows).T
     return Precedences(before_all, after_all, lag, np.arange(len(lag)) < len(given))
-
-
-def _stacked(stopes: Stopes) -> Ints:
-    """Pairs of a stope and one that stands on it."""
-    pairs = stopes.neighbours(pb.ADJACENCY_FACE)
-    pairs = np.concatenate([pairs, pairs[:, ::-1]])
-    return pairs[stopes.low[pairs[:, 1], 2] >= stopes.high[pairs[:, 0], 2] - TOLERANCE]
-
-
-def _primary_secondary(stopes: Stopes) -> Ints:
-    """Pairs of a primary and a secondary beside it."""
-    pairs = stopes.neighbours(pb.ADJACENCY_FACE)
-    pairs = pairs[np.equal(*stopes.level[pairs].T)]
-    pairs = np.concatenate([pairs, pairs[:, ::-1]])
-    rank = np.argsort(np.lexsort(stopes.low.T[::-1]))
-    primary = np.ones(len(stopes), bool)
-    forward = pairs[np.less(*rank[pairs].T)]
-    for earlier, later in forward[np.argsort(rank[forward[:, 0]])].tolist():
-        primary[later] &= not primary[earlier]
-    return pairs[primary[pairs[:, 0]]]
 
 
 def _number(stopes: Stopes, name: str, key: str) -> int:

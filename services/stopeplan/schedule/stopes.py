@@ -1,10 +1,15 @@
 """The stopes to be scheduled, as arrays, and which of them meet."""
 
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from stopeplan.blockmodel.boxes import TOLERANCE, meeting_pairs
+from stopeplan.blockmodel.boxes import TOLERANCE
+from stopeplan.blockmodel.shapes import Shapes
 from stopeplan.solvers.problem import Floats, Ints
 from stopeplan.v1.parameters_pb2 import ADJACENCY_FACE, ADJACENCY_NONE, Metal
 from stopeplan.v1.plan_pb2 import Plan
@@ -19,36 +24,66 @@ class Stopes:
         self.ids = {stope.stope_id: number for number, stope in enumerate(stopes)}
         self.tonnes = np.array([stope.tonnes for stope in stopes], np.float64)
         self.value = np.array([stope.value for stope in stopes], np.float64)
-        bounds = np.array([[s.x_min, s.y_min, s.z_min, s.x_max, s.y_max, s.z_max] for s in stopes]).reshape(
-            -1, 6
-        )
-        self.low, self.high = bounds[:, :3], bounds[:, 3:]
+        self.shapes = Shapes.of(stopes)
         self.metals: dict[str, Metal | None] = dict.fromkeys(source.stope_list.metals)
         self.metals |= {metal.name: metal for metal in source.layout.economics.metals}
+        self.grades, self.revenues = (
+            {
+                name: np.array([getattr(stope, field).get(name, 0.0) for stope in stopes], np.float64)
+                for name in self.metals
+            }
+            for field in ("grades", "revenues")
+        )
         if all(stope.HasField("level") for stope in stopes):
             numbers = np.array([stope.level for stope in stopes], np.intp)
         else:
-            floors = np.unique(self.low[:, 2])
+            floors = np.unique(self.shapes.low[:, 2])
             distinct = floors[np.diff(floors, prepend=-np.inf) > TOLERANCE]
-            numbers = np.searchsorted(distinct, self.low[:, 2], side="right")
+            numbers = np.searchsorted(distinct, self.shapes.low[:, 2], side="right")
         self.level_numbers, self.level = np.unique(numbers, return_inverse=True)
 
     def __len__(self) -> int:
         return len(self.tonnes)
 
-    def grades(self, metal: str) -> Floats:
-        return np.array([stope.grades.get(metal, 0.0) for stope in self.source.stopes], np.float64)
+    @cached_property
+    def realisations(self) -> list[Stopes]:
+        """These stopes with the values and grades of each realisation."""
+        count, outcomes = (
+            self.source.layout.risk.realisations,
+            [stope.realisations for stope in self.source.stopes],
+        )
 
-    def revenues(self, metal: str) -> Floats:
-        return np.array([stope.revenues.get(metal, 0.0) for stope in self.source.stopes], np.float64)
+        def table(rows: list[Sequence[float]]) -> Floats:
+            return np.array(rows, np.float64).reshape(len(self), count).T
+
+        values = table([one.values for one in outcomes])
+        grades, revenues = (
+            {
+                name: table([getattr(one, field)[name].numbers for one in outcomes])
+                for name in self.metals
+                if count
+            }
+            for field in ("grades", "revenues")
+        )
+        cases = [copy.copy(self) for _ in range(count)]
+        for number, case in enumerate(cases):
+            case.realisations, case.value = [], values[number]
+            case.grades = {name: array[number] for name, array in grades.items()}
+            case.revenues = {name: array[number] for name, array in revenues.items()}
+        return cases
 
     def neighbours(self, adjacency: int) -> Ints:
         """Pairs [pair, 2]."""
         if adjacency == ADJACENCY_NONE:
             return np.empty((0, 2), np.intp)
-        pairs, shared_axes = self._meeting
-        return pairs[shared_axes >= 2] if adjacency == ADJACENCY_FACE else pairs
+        pairs, dimensions = self._contacts
+        return pairs[dimensions >= 2] if adjacency == ADJACENCY_FACE else pairs
 
     @cached_property
-    def _meeting(self) -> tuple[Ints, Ints]:
-        return meeting_pairs(self.low, self.high)
+    def _contacts(self) -> tuple[Ints, Ints]:
+        return self.shapes.contacts()
+
+
+def periods_of(plan: Plan, periods: int) -> Ints:
+    """A plan's schedule, as the search counts periods."""
+    return np.array([stope.period - 1 if stope.period else periods for stope in plan.stopes], np.intp)

@@ -72,3 +72,18 @@ def cliques(mine: Mine) -> sparse.coo_array:
     row = np.repeat(np.arange(len(groups)), np.array([len(group) for group in groups], np.intp))
     members = np.array([stope for group in groups for stope in group], np.intp)
     return sparse.coo_array((np.ones(len(row)), (row, members)), shape=(len(groups), mine.stopes))
+
+
+def level_cliques(mine: Mine, groups: sparse.coo_array) -> tuple[Ints, Ints, Ints]:
+    """The cliques cut up by level, and each stope that is in none: clique and stope, and each clique's level."""
+    _, piece, sizes = np.unique(
+        groups.row.astype(np.intp) * mine.levels + mine.level[groups.col],
+        return_inverse=True,
+        return_counts=True,
+    )
+    shared = sizes[piece] > 1
+    alone = np.setdiff1d(np.arange(mine.stopes), groups.col[shared])
+    member = np.concatenate([groups.col[shared], alone])
+    labels = np.concatenate([piece[shared], len(sizes) + np.arange(len(alone))])
+    _, first, group = np.unique(labels, return_index=True, return_inverse=True)
+    return group, member, mine.level[member[first]]

@@ -1,15 +1,21 @@
 """Loads a Problem into OR-Tools, through MathOpt's messages: its expression layer is thirty times slower."""
 
+import ctypes
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import timedelta
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import ortools
 from ortools.math_opt import callback_pb2, model_parameters_pb2, model_pb2, parameters_pb2, result_pb2
 from ortools.math_opt.core.python import solver
 from ortools.math_opt.solution_pb2 import SOLUTION_STATUS_FEASIBLE
 from ortools.util.python.solve_interrupter import SolveInterrupter
+from pybind11_abseil.status import StatusNotOk  # isort: skip
 
 from stopeplan.solvers.problem import Engine, Floats, Problem, Request, Solution
 
@@ -31,6 +37,14 @@ _BOUND_HOLDS = (
 )
 
 
+@cache
+def _silence_scip() -> None:
+    """SCIP prints two harmless error lines whenever OR-Tools gives it an interrupter. Real errors still raise."""
+    for library in (Path(ortools.__file__).parent / ".libs").glob("*scip*"):
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(str(library)).SCIPmessageSetErrorPrinting(None, None)
+
+
 class Run:
     """One solve. HiGHS, as OR-Tools wraps it, cannot be interrupted and reports only at its end."""
 
@@ -46,6 +60,17 @@ class Run:
         return self._engine != Engine.HIGHS
 
     def solve(self) -> Solution:
+        try:
+            return self._solve()
+        except StatusNotOk:
+            # CP-SAT calls a model invalid when it cannot scale it to integers, or a row then has no solution.
+            if self._engine != Engine.CP_SAT:
+                raise
+        self._engine = Engine.SCIP
+        return self._solve()
+
+    def _solve(self) -> Solution:
+        _silence_scip()
         registration, callback = self._callback()
         result = solver.solve(
             self._model(),
@@ -132,7 +157,11 @@ class Run:
             if found is None or not found.HasField("dual_solution"):
                 return Solution()
             prices = _dense(found.dual_solution.dual_values, problem.size[1]) * problem.scale
-            return Solution(bound=problem.bound_at(prices), relaxed=_values(found, problem))
+            return Solution(
+                bound=problem.bound_at(prices),
+                finished=reason == result_pb2.TERMINATION_REASON_OPTIMAL,
+                relaxed=_values(found, problem),
+            )
         if reason in _INFEASIBLE:
             return Solution(bound=-math.inf, finished=True)
         feasible = found is not None and found.primal_solution.feasibility_status == SOLUTION_STATUS_FEASIBLE

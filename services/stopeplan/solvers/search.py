@@ -113,6 +113,11 @@ class Effort:
         self._progress = Progress(phase="preparing")
 
     @property
+    def repeatable(self) -> bool:
+        """Whether a proven plan must repeat, so that steps are measured in work and not by the clock."""
+        return self.options.threads == 1
+
+    @property
     def seconds(self) -> float:
         return time.monotonic() - self._began
 
@@ -145,6 +150,12 @@ class Effort:
         if quiet:
             part._progress = Progress()
         return part
+
+    def renewed(self) -> Effort:
+        """With the whole time limit again, from now."""
+        renewed = copy.copy(self)
+        renewed._deadline = time.monotonic() + self.options.time_limit
+        return renewed
 
     def begin(self, phase: str) -> None:
         self._progress.phase = phase

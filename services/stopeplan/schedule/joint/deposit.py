@@ -1,0 +1,76 @@
+"""The boxes that a joint plan chooses from, and any of them as a mine to be scheduled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stopeplan.layout.boxes import Boxes
+from stopeplan.layout.candidates import Candidates
+from stopeplan.layout.levels import choose_levels
+from stopeplan.layout.total import choose_stopes
+from stopeplan.layout.valuation import Valuation
+from stopeplan.schedule.building import build_mine
+from stopeplan.schedule.limits import discounts
+from stopeplan.schedule.mine import Mine
+from stopeplan.schedule.stopes import Stopes
+from stopeplan.solvers.problem import Floats, Ints
+from stopeplan.solvers.search import Best, Effort
+from stopeplan.v1 import parameters_pb2 as pb
+from stopeplan.v1.plan_pb2 import Plan
+
+
+@dataclass(frozen=True)
+class Design:
+    """Stopes, each with its period. They are `in_order`, and all are mined."""
+
+    chosen: Candidates
+    schedule: Ints
+
+
+class Deposit:
+    """`rules` are the schedule's parameters, resolved. `source` is the layout job's plan."""
+
+    def __init__(self, valuation: Valuation, source: Plan, rules: pb.ScheduleParameters) -> None:
+        self.valuation, self.source, self.rules = valuation, source, rules
+        self.boxes = Boxes(valuation.model, valuation.values, valuation.parameters)
+        self.candidates = self.boxes.candidates
+        self.tonnes = self.boxes.totals(self.candidates, valuation.values.tonnes)
+        self.discount = discounts(rules)
+        self.capacity: Floats = np.broadcast_to(np.array(rules.max_tonnes or [np.inf]), rules.periods)
+        self.on_levels = valuation.parameters.method != pb.LAYOUT_METHOD_TOTAL
+        self._optional = pb.ScheduleParameters()
+        self._optional.CopyFrom(rules)
+        self._optional.optional_stopes = True
+
+    def mine(self, candidates: Candidates) -> Mine:
+        """Of candidates `in_order`, any of which may be left unmined. It knows nothing of overlap."""
+        stopes = self.boxes.stopes(candidates)
+        if any(band.across_realisations for band in (*self.rules.grade_limits, *self.rules.metal_limits)):
+            self.valuation.realise(stopes)
+        return build_mine(Stopes(Plan(layout=self.source.layout, stopes=stopes)), self._optional)
+
+    def offer(self, best: Best[Design], candidates: Candidates, mine: Mine, schedule: Ints) -> bool:
+        """`schedule` is one of `mine`, and takes no two candidates that conflict."""
+        mined = schedule < mine.periods
+        return mine.admits(schedule) and best.offer(
+            Design(candidates[mined], schedule[mined]), mine.npv(schedule)
+        )
+
+    def lay_out(self, worth: Floats, level_cost: float, gap: float, effort: Effort) -> Best[Candidates]:
+        """The ordinary layout, were each candidate worth this. Its candidates have those values."""
+        pays = worth > 1e-9 * np.abs(worth).max(initial=0)
+        all_of = self.candidates
+        candidates = Candidates(all_of.corner, all_of.kind, worth, all_of.number, all_of.sizes)[pays]
+        best = Best[Candidates](gap)
+        best.offer(candidates[np.empty(0, np.intp)], 0.0)
+        best.tighten(candidates.total)
+        if self.on_levels:
+            choose_levels(candidates, best, effort.part(quiet=True), level_cost)
+        else:
+            choose_stopes(candidates, best, effort.part(quiet=True))
+        return best
+
+
+def in_order(candidates: Candidates) -> Candidates:
+    """As stopes are numbered: from the lowest floor up, then along x and y."""
+    return candidates[np.lexsort((candidates.number, *candidates.corner.T[[1, 0, 2]]))]

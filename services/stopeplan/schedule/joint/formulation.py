@@ -1,0 +1,52 @@
+"""Layout and schedule as one MIP: the layout's rows and the schedule's, over the same candidates."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from stopeplan.layout.candidates import Candidates
+from stopeplan.layout.formulation import LayoutModel
+from stopeplan.schedule.formulation import Formulation
+from stopeplan.schedule.joint.deposit import Deposit, Design
+from stopeplan.schedule.mine import Mine
+from stopeplan.solvers.problem import Floats, Problem, Rows
+from stopeplan.solvers.search import Best, Effort
+
+
+def solve_jointly(
+    deposit: Deposit, candidates: Candidates, mine: Mine, best: Best[Design], effort: Effort, **request: Any
+) -> float:
+    """Offers its plans to `best`, and returns a bound for these candidates. The keywords are those of Request."""
+    layout, schedule = LayoutModel(candidates, deposit.valuation.parameters), Formulation(mine)
+    first, inner = len(schedule.problem.objective), schedule.problem
+
+    def joined(own: Any, of_layout: float) -> Any:
+        return np.append(np.broadcast_to(own, first), np.full(layout.variables, of_layout))
+
+    families = [*inner.families, *(replace(rows, variable=rows.variable + first) for rows in layout.families)]
+    families.append(chosen_when_mined(schedule, first))
+    problem = Problem(
+        joined(inner.objective, 0), families, joined(inner.upper, 1), joined(inner.integer, True)
+    )
+
+    def offer(values: Floats) -> None:
+        deposit.offer(best, candidates, mine, schedule.schedule(np.rint(values[:first])))
+
+    start, plan = None, best.plan
+    if plan is not None and plan.chosen.among(candidates).all():
+        periods, chosen = np.full(len(candidates), mine.periods), candidates.among(plan.chosen)
+        periods[chosen] = plan.schedule
+        start = np.append(schedule.values(periods), layout.values(chosen))
+    solution = effort.solve(problem, start=start, on_solution=offer, **request)
+    if solution.x is not None:
+        offer(solution.x)
+    return solution.bound
+
+
+def chosen_when_mined(schedule: Formulation, first: int) -> Rows:
+    """The layout's x[c] = the sum over t of the schedule's x[c, t]."""
+    row = np.arange(schedule.mine.stopes)
+    return Rows.of(
+        "chosen_when_mined", len(row), (row, first + row, 1), (row[:, None], schedule.x, -1), low=0, high=0
+    )

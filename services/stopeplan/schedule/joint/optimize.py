@@ -1,0 +1,119 @@
+"""From a layout job to a checked joint plan."""
+
+import math
+from collections.abc import Callable
+
+from stopeplan.api.consistency import refuse_unfit_for_joint
+from stopeplan.api.errors import PreconditionError
+from stopeplan.blockmodel import BlockModel
+from stopeplan.layout.notices import notices as layout_notices
+from stopeplan.layout.result import layout_plan
+from stopeplan.layout.valuation import Valuation
+from stopeplan.schedule.arithmetic import plain_conflict
+from stopeplan.schedule.building import build_mine
+from stopeplan.schedule.explanation import explain
+from stopeplan.schedule.joint.bound import JointBound
+from stopeplan.schedule.joint.deposit import Deposit, Design, in_order
+from stopeplan.schedule.joint.search import find_design
+from stopeplan.schedule.life import fill_defaults
+from stopeplan.schedule.result import scheduled
+from stopeplan.schedule.search import find_schedule
+from stopeplan.schedule.stopes import Stopes, periods_of
+from stopeplan.solvers.problem import Ints
+from stopeplan.solvers.search import Best, Effort
+from stopeplan.v1 import parameters_pb2 as pb
+from stopeplan.v1.plan_pb2 import JointResult, LayoutResult, Plan
+
+_NOTICE = (
+    "The stopes were chosen with their periods, for NPV, so the layout may be worth less than its bound. "
+    "The schedule's bound holds over every layout of stopes that each pay, and may be loose."
+)
+_EXPLAINING_SECONDS = 10.0
+
+
+def plan_jointly(
+    stopes: Stopes,
+    given: pb.ScheduleParameters,
+    load: Callable[[], BlockModel | None] | None,
+    start: Plan | None,
+    effort: Effort,
+) -> Plan:
+    """First the two-step plan, of the layout's own `stopes`; then the joint search, with the time limit again."""
+    source, (rules, notices) = stopes.source, fill_defaults(stopes, given)
+    refuse_unfit_for_joint(
+        None if source.HasField("stope_list") or not source.HasField("layout") else source.layout.parameters
+    )
+    if load is None or (model := load()) is None:
+        message = "schedule.joint needs the layout's block model, which is no longer there; upload it again"
+        raise PreconditionError(message, "MODEL_GONE", field="schedule.joint")
+    mine = build_mine(stopes, rules)
+    deposit = Deposit(Valuation(model, source.layout.economics, source.layout.parameters), source, rules)
+    bound, best, two_step = (
+        JointBound(deposit),
+        Best[Design](effort.options.gap),
+        Best[Ints](effort.options.gap),
+    )
+    best.tighten(bound.bound)
+    laid_out = in_order(deposit.boxes.matching(source.stopes))
+
+    def take_two_step() -> None:
+        if two_step.plan is not None:
+            deposit.offer(best, laid_out, mine, two_step.plan)
+
+    two_step.on_change = take_two_step
+    if start:
+        chosen = in_order(deposit.boxes.matching(start.stopes))
+        deposit.offer(best, chosen, deposit.mine(chosen), periods_of(start, mine.periods))
+
+    def plan() -> Plan:
+        _, before, before_bound = two_step.snapshot()
+        take_two_step()
+        design, _, limit = best.snapshot()
+        found = (
+            _designed(deposit, design, limit, effort)
+            if design
+            else scheduled(stopes, rules, mine, None, limit, effort)
+        )
+        result = found.schedule
+        result.notices.extend([*notices, _NOTICE])
+        result.joint.CopyFrom(JointResult(two_step_value=source.layout.value))
+        if math.isfinite(before_bound):
+            result.joint.two_step_bound = before_bound
+        if design and math.isfinite(before):
+            result.joint.two_step_npv = before
+            if before:
+                result.joint.gain = max(result.npv - before, 0) / abs(before)
+        return found
+
+    reason = plain_conflict(stopes, rules, mine)
+    with effort.reporting(best, plan):
+        if reason:
+            two_step.tighten(-math.inf)
+        else:
+            find_schedule(mine, two_step, effort)
+        if two_step.plan is None and two_step.proven:
+            reason = explain(
+                stopes, given, rules, reason, effort.part(share=0, at_least=_EXPLAINING_SECONDS, quiet=True)
+            )
+        find_design(deposit, bound, best, effort.renewed())
+    found = plan()
+    if best.plan is None:
+        lead = "No layout has a schedule." if best.proven else found.schedule.explanation
+        found.schedule.explanation = f"{lead} For the layout of greatest value: {reason}" if reason else lead
+    return found
+
+
+def _designed(deposit: Deposit, design: Design, bound: float, effort: Effort) -> Plan:
+    stopes, before = deposit.boxes.stopes(design.chosen), deposit.source.layout
+    deposit.valuation.realise(stopes)
+    search = LayoutResult(
+        backend=before.backend,
+        backend_reason=before.backend_reason,
+        seconds=before.seconds,
+        candidates=before.candidates,
+        family=before.family,
+        notices=layout_notices(deposit.boxes.ground, stopes, 0) if stopes else [],
+        solver=before.solver,
+    )
+    layout = Stopes(layout_plan(deposit.valuation, stopes, before.bound, search))
+    return scheduled(layout, deposit.rules, build_mine(layout, deposit.rules), design.schedule, bound, effort)

@@ -1,0 +1,78 @@
+"""From a schedule and a bound to a checked plan."""
+
+import math
+
+from stopeplan.api import VERSION
+from stopeplan.checker import check_schedule
+from stopeplan.schedule.mine import Mine
+from stopeplan.schedule.production import production
+from stopeplan.schedule.risk import add_risk
+from stopeplan.schedule.stopes import Stopes
+from stopeplan.solvers.problem import Ints
+from stopeplan.solvers.search import Effort, relative_gap
+from stopeplan.v1 import parameters_pb2 as pb
+from stopeplan.v1 import plan_pb2
+from stopeplan.v1.plan_pb2 import Plan, ScheduleResult
+
+_UNKNOWN = (
+    "The search ended before it found a schedule or proved that there is none. "
+    "Give it a longer solver.time_limit, or loosen the limits."
+)
+
+
+def scheduled(
+    stopes: Stopes,
+    parameters: pb.ScheduleParameters,
+    mine: Mine,
+    schedule: Ints | None,
+    bound: float,
+    effort: Effort,
+) -> Plan:
+    """The checked plan for a schedule, or for the lack of one."""
+    backend, reason = effort.backend.record()
+    plan = Plan()
+    plan.CopyFrom(stopes.source)
+    plan.version = VERSION
+    result = plan.schedule
+    result.CopyFrom(
+        ScheduleResult(
+            status=plan_pb2.STATUS_INFEASIBLE if bound == -math.inf else plan_pb2.STATUS_UNKNOWN,
+            bound=bound if math.isfinite(bound) else None,
+            explanation=_UNKNOWN if schedule is None else "",
+            periods=mine.periods,
+            backend=backend,
+            backend_reason=reason,
+            notices=_notices(stopes),
+            parameters=parameters,
+            solver=effort.options,
+        )
+    )
+    for number, stope in enumerate(plan.stopes):
+        stope.level = stopes.level_numbers[stopes.level[number]]
+        stope.ClearField("period")
+        if schedule is not None and schedule[number] < mine.periods:
+            stope.period = schedule[number] + 1
+    if schedule is not None:
+        result.production.extend(production(stopes, parameters, mine, schedule))
+        result.npv = mine.npv(schedule)
+        gap = relative_gap(result.npv, result.bound)
+        if gap is not None:
+            result.gap, result.bound = gap, result.bound if gap else result.npv
+        proven = gap is not None and gap <= effort.options.gap
+        result.status = plan_pb2.STATUS_OPTIMAL if proven else plan_pb2.STATUS_FEASIBLE
+        if stopes.realisations:
+            add_risk(result, stopes, mine, schedule)
+        check_schedule(plan, stopes.source)
+    result.seconds = effort.seconds
+    return plan
+
+
+def _notices(stopes: Stopes) -> list[str]:
+    if not len(stopes):
+        return ["There are no stopes to schedule."]
+    if stopes.source.layout.parameters.method == pb.LAYOUT_METHOD_TOTAL:
+        return [
+            f'The stopes of layout.method = "total" stand on {len(stopes.level_numbers)} different floors. '
+            "The level rules treat each floor as a level, though these are not real levels."
+        ]
+    return []

@@ -1,0 +1,98 @@
+"""Why there is no schedule. Each change that is offered is tried by brute force."""
+
+import re
+import threading
+import tomllib
+
+import numpy as np
+import pytest
+
+from stopeplan.api.plain import to_message
+from stopeplan.schedule import optimize_schedule
+from stopeplan.solvers import Monitor
+from stopeplan.v1 import parameters_pb2 as pb
+from stopeplan.v1.plan_pb2 import STATUS_INFEASIBLE, STATUS_UNKNOWN
+from tests.schedule.mines import brute_force, mine, random_keys, random_mine, solve
+
+MINE = mine((0, 0, 40, 5), (1, 0, 50, 9), (0, 1, 50, 11), (1, 1, 40, 8), (3, 1, 30, 10))
+KEYS = {"periods": 4, "discount_rate": 0.1, "max_tonnes": 100}
+
+
+def offered(explanation):
+    """Each list of changes that is said to be enough."""
+    changes = explanation.partition("verified by solving: ")[2].removesuffix(".")
+    return [choice.split(" and ") for choice in changes.split("; ") if choice]
+
+
+def changed(keys, changes):
+    keys = {
+        key: [dict(entry) for entry in value] if key.endswith("_limits") else value
+        for key, value in keys.items()
+    }
+    for change in changes:
+        name, index, field, value = re.fullmatch(
+            r"(?:no )?schedule\.(\w+)(?:\[(\d)]\.(\w+))?(?: = (.*))?", change
+        ).groups()
+        table, key = (keys[name][int(index)], field) if field else (keys, name)
+        table.pop(key, None)
+        if value:
+            table[key] = tomllib.loads(f"v = {value}")["v"]
+    return keys
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"max_tonnes": 52}, ["210 t must be mined", "208 t", "schedule.periods = 5"]),
+        ({"min_tonnes": 60}, ["The stopes hold 210 t", "schedule.min_tonnes needs 240 t"]),
+        ({"max_tonnes": 45, "periods": 5}, ["Stope S2 has 50 t", "schedule.max_tonnes = 50"]),
+        ({"level_delay": 4}, ["before period 5", "schedule.level_delay = 2"]),
+        ({"level_delay": 3, "min_tonnes": 35, "periods": 5}, ["In periods 1 to 3", "level 1, with 90 t"]),
+        ({"grade_limits": [{"metal": "au", "min": 9}]}, ["mean grade of au is 8.667", "grade_limits[0].min"]),
+        ({"method": "levels", "periods": 3}, ["gives level 1 period 1", "schedule.adjacency"]),
+        ({"backfill_cure": 4}, ["cannot all hold", "schedule.backfill_cure = 3"]),
+        (
+            {"min_tonnes": [0, 95, 0, 0], "max_active_levels": 1},
+            ["in period 2:", "max_active_levels", "min_tonnes"],
+        ),
+        (
+            {"precedences": [{"before": "S1", "after": "S5"}, {"before": "S5", "after": "S1"}]},
+            ["no schedule.precedences"],
+        ),
+        ({"max_tonnes": 45, "periods": 1, "level_delay": 2}, ["together"]),
+    ],
+)
+def test_the_conflict_is_named_and_each_change_admits_a_schedule(keys, words):
+    result = solve(MINE, KEYS | keys).schedule
+    assert result.status == STATUS_INFEASIBLE and not result.HasField("npv") and not result.HasField("bound")
+    for word in words:
+        assert word in result.explanation
+    assert offered(result.explanation)
+    for changes in offered(result.explanation):
+        assert brute_force(MINE, changed(KEYS | keys, changes)) is not None
+
+
+def test_random_conflicts_all_get_a_change_that_works():
+    tried = 0
+    for seed in range(60):
+        random = np.random.default_rng(seed)
+        source = random_mine(random, 4)
+        keys = random_keys(random, source)
+        if brute_force(source, keys) is None:
+            choices = offered(solve(source, keys).schedule.explanation)
+            assert choices, keys
+            for changes in choices:
+                assert brute_force(source, changed(keys, changes)) is not None, (keys, changes)
+            tried += 1
+    assert tried >= 10
+
+
+def test_a_search_that_is_cut_short_is_unknown_not_infeasible():
+    stop = threading.Event()
+    stop.set()
+    parameters = to_message(
+        pb.ScheduleParameters, KEYS | {"min_tonnes": [0, 95, 0, 0], "max_active_levels": 1}
+    )
+    result = optimize_schedule(MINE, parameters, monitor=Monitor(stop=stop)).schedule
+    assert result.status == STATUS_UNKNOWN
+    assert "solver.time_limit" in result.explanation
