@@ -141,6 +141,11 @@ def test_upload_through_one_replica_solve_on_another_and_export_from_a_third_con
 
 def test_every_rpc_is_guarded_behind_the_proxy(service):
     check_every_rpc_is_guarded(service.proxy.address)
+    with (
+        stopeplan.Client(service.proxy.address, token="wrong") as client,
+        pytest.raises(errors.AuthenticationError),
+    ):
+        client.upload_model(mine.blocks())
 
 
 def test_an_upload_broken_half_way_leaves_nothing_behind(service):

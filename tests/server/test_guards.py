@@ -111,7 +111,8 @@ def test_streams_are_limited_for_each_tenant(server, north, south):
         for _ in range(LIMITS["streams"]):
             stack.enter_context(calls.half_an_upload())
         wait_for(lambda: server.metric("stopeplan_streams") == LIMITS["streams"])
-        assert refusal(calls.upload).reason == "TOO_MANY_STREAMS"
+        with calls.half_an_upload() as one_more:
+            assert refusal(one_more.result).reason == "TOO_MANY_STREAMS"
         assert lay_out(south).has_plan and calls.serving()
     wait_for(lambda: not server.metric("stopeplan_streams"))
     assert lay_out(north).has_plan

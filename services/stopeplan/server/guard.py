@@ -5,7 +5,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import aclosing, asynccontextmanager
+from contextlib import aclosing, asynccontextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from typing import Any
@@ -23,6 +23,7 @@ Context = grpc.aio.ServicerContext[Any, Any]
 
 # Probes and balancers carry no token.
 _OPEN = "/grpc.health.v1.Health/"
+_FINISH_SECONDS = 1
 _tenant: ContextVar[str] = ContextVar("tenant")
 
 CALLS = prometheus.Counter("stopeplan_calls", "Calls that have ended.", ["method", "code"])
@@ -62,7 +63,7 @@ class Guard(grpc.aio.ServerInterceptor):
         parse = partial(_parse_each if handler.request_streaming else _parse, handler.request_deserializer)
 
         async def reply(request: Any, context: Context) -> Any:
-            async with self._call(details, context, streaming):
+            async with self._call(details, context, streaming, uploading=handler.request_streaming):
                 return await serve(parse(request), context)
 
         async def stream(request: Any, context: Context) -> None:
@@ -81,7 +82,7 @@ class Guard(grpc.aio.ServerInterceptor):
 
     @asynccontextmanager
     async def _call(
-        self, details: grpc.HandlerCallDetails, context: Context, streaming: bool
+        self, details: grpc.HandlerCallDetails, context: Context, streaming: bool, uploading: bool = False
     ) -> AsyncIterator[None]:
         method, began = details.method.rpartition(".")[2], time.monotonic()
         code, counted, fault = grpc.StatusCode.CANCELLED, None, None
@@ -111,10 +112,20 @@ class Guard(grpc.aio.ServerInterceptor):
         if fault:
             if code is grpc.StatusCode.UNAUTHENTICATED:
                 log.info("a call was refused", extra={"method": method, "peer": context.peer()})
+            if uploading:
+                await _let_finish(context)
             status = fault.to_status()
             await context.abort(
                 code, status.message, (("grpc-status-details-bin", status.SerializeToString()),)
             )
+
+
+async def _let_finish(context: Context) -> None:
+    """HAProxy 2.6 turns the status into CANCELLED for a caller that is still sending; the details survive."""
+    with suppress(TimeoutError, grpc.aio.BaseError):
+        async with asyncio.timeout(_FINISH_SECONDS):
+            while await context.read() is not grpc.aio.EOF:
+                pass
 
 
 def _parse(from_bytes: Callable[[bytes], Any], data: bytes) -> Any:
