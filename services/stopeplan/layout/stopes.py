@@ -59,8 +59,7 @@ def measured(
         planned = _shares(Shapes.of(stopes), model.grid, np.zeros((3, 2)))
         figures["planned_tonnes"] = planned_tonnes = planned @ values.tonnes.ravel()
         by_metal["planned_grades"] = {
-            name: _mean(planned @ cells.ravel(), planned_tonnes)
-            for name, cells in values.content.items()
+            name: _mean(planned @ cells.ravel(), planned_tonnes) for name, cells in values.content.items()
         }
     for row, stope in enumerate(stopes):
         stope.stope_id = f"S{row + 1:0{len(str(len(stopes)))}}"
