@@ -16,6 +16,8 @@ from tests.readers.test_stope_list import SHAPED, table
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 20))
 LIMITS = Limits(unpacked_bytes=2**26, rows=10**6, cells=10**6)
+KINDS = """plain datamine vulcan leapfrog micromine surpac mineplan gslib headerless_indices european extents
+    zipped tarred workbook parquet open_mining"""
 CELLS = [
     *(
         b"- 0 -0 -1 1e308 -1e30 1e-320 nan inf 99999999999 1,5 1.2.3 x # # \" ' ; "
@@ -71,17 +73,14 @@ def assert_sound_or_refused(path, options):
     try:
         model = read(path, LIMITS, **options)
     except (InputError, LimitError) as error:
-        assert error.message.startswith("model")
+        assert error.message.startswith("model") and error.metadata
         return
     tonnes = model.tonnes() - model.absent_tonnes()
     assert np.isfinite([model.info.tonnes, *model.info.grades.values(), *model.grid.origin]).all()
     assert tonnes.sum() == pytest.approx(model.info.tonnes, rel=1e-6, abs=1e-9 * model.absent_tonnes().sum())
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["plain", "datamine", "vulcan", "leapfrog", "micromine", "surpac", "mineplan", "gslib", "headerless_indices", "european", "extents", "zipped", "tarred", "workbook", "parquet", "open_mining"],
-)
+@pytest.mark.parametrize("name", KINDS.split())
 def test_damaged_files_and_odd_settings(path, name):
     rng = random.Random(zlib.crc32(name.encode()))
     for turn in (0, TURN) if name in TURNED else (0,):

@@ -52,7 +52,8 @@ def read(path, frame, **style):
 def test_our_own_table_reads_back(path, stopes, style):
     plan = read(path, table(stopes).assign(loss_chance=0.5, remark="ok"), **style)
     assert list(plan.stopes) == stopes
-    assert (plan.stope_list.metals, plan.stope_list.notices) == (["Au", "cu"], [])
+    assert plan.stope_list.metals == ["Au", "cu"]
+    assert len(plan.stope_list.notices) == ("decimal" in style)
 
 
 def test_a_workbook_and_parquet(tmp_path):

@@ -13,6 +13,7 @@ FRACTION = np.resize([1, 0.25, 0.5, 0.75, 1], AU.shape)
 def test_no_density_names_its_key(path):
     write(path, table().drop(columns="density"))
     assert refusal(path).metadata["field"] == "model.density"
+    assert refusal(path, density=2700).metadata["field"] == "model.density"
     assert read(path, density=3).info.tonnes == pytest.approx(AU.size * 360)
 
 

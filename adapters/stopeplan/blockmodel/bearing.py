@@ -45,7 +45,7 @@ def infer_rotation(survey: Survey, sizes: Sizes) -> float:
 
 
 def lean(survey: Survey, height: float) -> float:
-    """Degrees from the vertical at which blocks of this height stand on one another; 0 unless plainly more."""
+    """Degrees from the vertical at which blocks of this height stand on one another; 0 if in doubt."""
     distances, others = KDTree(survey.core).query(survey.core, k=list(range(2, 28)))
     slack = 0.002 * height + 4 * float(survey.precision.max())
     block, rank = np.nonzero(np.abs(distances - height) <= slack)

@@ -15,6 +15,11 @@ Floats = NDArray[np.float64]
 Triple = tuple[float, float, float]
 
 
+def batches(rows: int) -> list[slice]:
+    """Working through rows in parts that fit the processor's cache saves both time and memory."""
+    return [slice(start, start + 2**15) for start in range(0, rows, 2**15)]
+
+
 def triple(values: ArrayLike) -> Triple:
     x, y, z = np.asarray(values, float).tolist()
     return x, y, z

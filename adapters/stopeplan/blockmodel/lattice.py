@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from stopeplan.blockmodel.grid import Floats, Frame
+from stopeplan.blockmodel.grid import Floats, Frame, batches
 
 _SAMPLE = 8000
 # Shares of a block: a centroid this near its place is on the lattice, and rounding excuses no more than that.
@@ -27,10 +27,11 @@ class Lattice:
 
     def place(self, values: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """Each value's nearest multiple, and whether it lies off the lattice."""
-        steps = (values - self.anchor) / self.size
-        index = np.rint(steps)
-        steps -= index
-        return index, np.abs(steps, out=steps) > self.tolerance / self.size
+        index, off = np.empty(len(values)), np.empty(len(values), bool)
+        for rows in batches(len(values)):
+            steps = (values[rows] - self.anchor) / self.size
+            off[rows] = np.abs(steps - np.rint(steps, out=index[rows])) > self.tolerance / self.size
+        return index, off
 
     def strays(self, values: Floats) -> int:
         return int(self.place(values)[1].sum())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from stopeplan.blockmodel.grid import Floats, Grid
+from stopeplan.blockmodel.grid import Floats, Grid, batches
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,9 @@ class Placement:
         if self.low is None or self.high is None:
             volumes = np.ones(len(self.cells))
         else:
-            volumes = (self.high - self.low).prod(axis=1) / grid.cell_volume
+            volumes = np.full(len(self.low), 1 / grid.cell_volume)
+            for axis in range(3):
+                volumes *= self.high[:, axis] - self.low[:, axis]
         return self.spread(volumes if fraction is None else volumes * fraction, grid)
 
     def boxes(self, grid: Grid) -> tuple[Floats, Floats]:
@@ -44,7 +46,7 @@ class Placement:
         return grid.origin + index * size, grid.origin + (index + 1) * size
 
 
-def cell_spans(low: Floats, high: Floats, grid: Grid) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _cell_spans(low: Floats, high: Floats, grid: Grid) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """The first cell that each box enters, and how many it enters, both [row, axis]."""
     last_cell = np.array(grid.shape) - 1
     first = np.clip(np.floor((low - grid.origin) / grid.block_size + 1e-7), 0, last_cell)
@@ -52,9 +54,23 @@ def cell_spans(low: Floats, high: Floats, grid: Grid) -> tuple[NDArray[np.intp],
     return first.astype(np.intp), (last - first + 1).astype(np.intp)
 
 
+def count_pieces(low: Floats, high: Floats, grid: Grid) -> float:
+    """How many `place_by_volume` would make."""
+    counts = (_cell_spans(low[rows], high[rows], grid)[1].T for rows in batches(len(low)))
+    return sum(float((1.0 * x * y * z).sum()) for x, y, z in counts)
+
+
 def place_by_volume(low: Floats, high: Floats, grid: Grid) -> Placement:
+    parts = [_cut(low[rows], high[rows], rows.start, grid) for rows in batches(len(low))]
+    cells, rows, shares = map(np.concatenate, zip(*parts, strict=True))
+    return Placement(cells, rows, shares, low, high)
+
+
+def _cut(
+    low: Floats, high: Floats, first_row: int, grid: Grid
+) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
     """Cuts boxes at the cells' faces, one axis after another."""
-    first, counts = cell_spans(low, high, grid)
+    first, counts = _cell_spans(low, high, grid)
     rows = np.arange(len(low))
     cells, shares = np.zeros(len(low), np.intp), np.ones(len(low))
     for axis in range(3):
@@ -69,4 +85,4 @@ def place_by_volume(low: Floats, high: Floats, grid: Grid) -> Placement:
         upper = np.where(step == count - 1, end, face + grid.block_size[axis])
         shares *= (upper - lower) / (end - start)
         cells = cells * grid.shape[axis] + index
-    return Placement(cells, rows, shares, low, high)
+    return cells, rows + first_row, shares

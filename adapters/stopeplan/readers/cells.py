@@ -54,6 +54,8 @@ def decimal_mark(columns: Iterable[Any]) -> tuple[str | None, str | None]:
     """The mark that most cells need, if any does; and a cell such as 1,234 that could have either."""
     votes, doubtful = {".": 0, ",": 0}, None
     for column in columns:
+        if pa.types.is_dictionary(column.type):
+            column = pa.chunked_array([chunk.dictionary for chunk in column.chunks])
         cells = pc.utf8_trim(pc.unique(column), _BLANKS + '"')
         cells = cells.filter(pc.match_substring_regex(cells, "[.,]"))[:100_000]
         point, comma = (_matches(cells, _NUMBER[mark]) for mark in ".,")
@@ -91,7 +93,7 @@ def from_strings(strings: Any, decimal: str = ".", *, as_text: bool = False) -> 
         why = f" where the decimal mark is '{decimal}'" if is_number(cell) else ""
         fault = row, f"'{cell}' is not a number{why}"
     blank = pc.equal(labels, "").to_numpy(zero_copy_only=False)
-    return Text(np.where(blank[codes], -1, codes).astype(np.int32), labels.to_pylist(), fault)
+    return Text(np.where(blank, -1, np.arange(len(blank))).astype(np.int32)[codes], labels.to_pylist(), fault)
 
 
 def from_arrow(column: Any, decimal: str = ".") -> Column | None:

@@ -10,7 +10,7 @@ import numpy as np
 from stopeplan.api.errors import bad_parameter
 from stopeplan.readers.table import Reading
 
-_CHUNK = 2**22
+_CHUNK, _LONGEST_LINE = 2**20, 2**22
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -25,6 +25,8 @@ class TextFile:
     lines: int
     # Whether the last line has its line end.
     ended: bool
+    # The bytes and the lines that come before each part of about a megabyte, but the first.
+    breaks: list[tuple[int, int]]
 
 
 def decode(path: Path, reading: Reading) -> TextFile:
@@ -62,7 +64,9 @@ def squeezed(text: TextFile, reading: Reading) -> TextFile:
 
     copy = reading.scratch / "squeezed"
     _write(copy, map(squeeze, _whole_lines(text.path)))
-    return TextFile(copy, text.lines, text.ended)
+    surveyed = _survey(copy, reading)
+    assert surveyed is not None
+    return surveyed
 
 
 def _encoding(start: bytes, reading: Reading) -> str:
@@ -86,21 +90,23 @@ def _encoding(start: bytes, reading: Reading) -> str:
 
 def _survey(path: Path, reading: Reading) -> TextFile | None:
     """Counts the lines. None if the file is not clean UTF-8."""
-    lines, chunk = 0, b"\n"
+    size, lines, chunk, breaks = 0, 0, b"\n", []
     for chunk in _whole_lines(path):
+        breaks.append((size, lines))
+        size += len(chunk)
         data = np.frombuffer(chunk, np.uint8)
         lone_return = b"\r" in chunk and (
             chunk.endswith(b"\r") or ((data[:-1] == 13) & (data[1:] != 10)).any()
         )
         if b"\0" in chunk or b"\x1a" in chunk or lone_return or not _is_utf8(chunk):
             return None
-        if len(chunk) >= 2 * _CHUNK:
+        if len(chunk) >= _CHUNK + _LONGEST_LINE:
             raise reading.bad("has a line of several megabytes, so it is not a table")
         lines += int(np.count_nonzero(data == 10))
         # The table is checked exactly once its header is known.
         if lines > reading.limits.rows + 1000:
             reading.limits.check("rows", lines, reading.file_name)
-    return TextFile(path, lines + (not chunk.endswith(b"\n")), chunk.endswith(b"\n"))
+    return TextFile(path, lines + (not chunk.endswith(b"\n")), chunk.endswith(b"\n"), breaks[1:])
 
 
 def _is_utf8(chunk: bytes) -> bool:
@@ -113,7 +119,7 @@ def _is_utf8(chunk: bytes) -> bool:
 def _whole_lines(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
         while chunk := file.read(_CHUNK):
-            yield chunk + file.readline(_CHUNK)
+            yield chunk + file.readline(_LONGEST_LINE)
 
 
 def _recoded(path: Path, encoding: str, errors: str) -> Iterator[bytes]:

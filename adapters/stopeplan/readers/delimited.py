@@ -11,18 +11,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
-from pyarrow import csv as arrow_csv
 
 from stopeplan.api.errors import bad_parameter
 from stopeplan.readers import gslib
-from stopeplan.readers.cells import NO_VALUE, clean, decimal_mark
+from stopeplan.readers.bulk import NULLS, read_columns
+from stopeplan.readers.cells import clean, decimal_mark
 from stopeplan.readers.decoding import TextFile, decode, squeezed
 from stopeplan.readers.heading import OPENING_ROWS, Heading, Row, find_heading, is_comment, numbers_in
 from stopeplan.readers.rows import Expected, gather, is_footer, settle_decimal, tabulate
 from stopeplan.readers.table import Reading, Table
 
 _NAMED = {"tab": "\t", "space": " "}
-_NULLS = sorted({form(word) for word in NO_VALUE for form in (str.lower, str.upper, str.title)} | {"NaN"})
 
 
 def read(path: Path, expected: Expected, reading: Reading) -> tuple[Table, Heading]:
@@ -123,40 +122,29 @@ def _read_tidy(
     numeric = [
         place
         for place, cells in opening.items()
-        if all(cell in _NULLS or plain.fullmatch(cell) for cell in cells.to_pylist())
-        and not all(cell in _NULLS for cell in cells.to_pylist())
+        if all(cell in NULLS or plain.fullmatch(cell) for cell in cells.to_pylist())
+        and not all(cell in NULLS for cell in cells.to_pylist())
     ]
     if not numeric or decimal == separator:
         return None
-    types = {
-        str(place): pa.float64() if place in numeric else pa.large_string() for place in range(heading.width)
-    }
-    with text.path.open("rb") as file:
-        offset = sum(map(len, islice(file, heading.start)))
-    try:
-        with pa.OSFile(str(text.path)) as source:
-            source.seek(offset)
-            table = arrow_csv.read_csv(
-                source,
-                arrow_csv.ReadOptions(column_names=list(types)),
-                arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-                arrow_csv.ConvertOptions(column_types=types, null_values=_NULLS, decimal_point=decimal),
-            )
-    except pa.ArrowInvalid:
-        return None
-    if table.num_rows != text.lines - heading.start:
+    columns = read_columns(text, heading.start, heading.width, numeric, separator, decimal)
+    if columns is None:
         return None
     if mark or doubtful:
         settle_decimal(opening.values(), reading)
     lines = np.arange(heading.start + 1, text.lines + 1, dtype=np.int32)
-    if all(table.column(place).null_count for place in numeric):
+    if _blank(columns[numeric[0]]).any():
         if heading.width == 1:
             return None
-        used = np.zeros(table.num_rows, bool)
-        for place, column in enumerate(table.columns):
-            used |= (column.is_valid() if place in numeric else pc.not_equal(column, "")).to_numpy()
-        table, lines = table.filter(used), lines[used]
-    return list(table.columns), lines
+        used = ~np.logical_and.reduce([_blank(column) for column in columns])
+        if not used.all():
+            columns, lines = [column.filter(used) for column in columns], lines[used]
+    return columns, lines
+
+
+def _blank(column: Any) -> NDArray[np.bool_]:
+    blank = pc.is_nan(column) if pa.types.is_floating(column.type) else pc.is_in(column, pa.array(["", "-"]))
+    return np.asarray(blank.to_numpy(zero_copy_only=False))
 
 
 def _last_row(text: TextFile, separator: str) -> Row:
@@ -189,7 +177,7 @@ def _rows(text: TextFile, separator: str, heading: Heading, reading: Reading) ->
 
 
 def _check_last_line(column: Any, line: int, reading: Reading) -> None:
-    blank = column.is_null() if pa.types.is_floating(column.type) else pc.is_in(column, pa.array(["", "-"]))
-    if blank[-1].as_py() and pc.sum(blank).as_py() == 1 and len(column) > 1:
+    blank = _blank(column)
+    if blank[-1] and blank.sum() == 1 and len(column) > 1:
         raise reading.bad("ends without its last value, so the file seems cut off", line)
     reading.note(f"The last row, {line}, has no line end; check that the file is not cut off")

@@ -1,6 +1,7 @@
 """Each block's faces along each axis. Where blocks are of one size, that means finding their lattice."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +22,9 @@ _NO_SIZES = "If the model is sub-blocked, export each block's size too (dx, dy, 
 class Extent:
     """Along one axis. A face within `tolerance` of a cell's face is that face, moved by rounding."""
 
-    low: Floats
+    points: Floats
+    # The share of a block that lies below its point.
+    below: float
     size: Floats | float
     tolerance: float
     noise: float
@@ -30,26 +33,43 @@ class Extent:
     index: Floats | None = None
     strays: NDArray[np.bool_] | None = None
 
+    @property
+    def low(self) -> Floats:
+        return self.points - self.below * self.size
+
+    @cached_property
     def lowest(self) -> float:
         if self.index is None or self.strays is None or self.strays.all():
             return neat(self.low.min(), self.noise)
         index = self.index[~self.strays] if self.strays.any() else self.index
         return neat(self.corner + index.min() * self.size, max(self.noise, 1e-7))
 
+    def shift(self, anchor: float, cell: float) -> int | None:
+        """What to add to `index` to count cells from `anchor`, where every block is one cell."""
+        if self.strays is None or self.strays.any() or abs(float(self.size) / cell - 1) >= 1e-6:
+            return None
+        offset = self._offset(anchor)
+        return int(offset) if offset % 1 == 0 else None
+
+    def _offset(self, anchor: float) -> float:
+        """In blocks, and whole where the lattice passes through the anchor."""
+        size = float(self.size)
+        offset = (self.lowest - anchor) / size
+        offset = round(offset) if abs(offset - round(offset)) * size <= self.tolerance else offset
+        return offset - round((self.lowest - self.corner) / size)
+
     def faces(self, anchor: float, cell: float) -> tuple[Floats, Floats]:
         """The lower and upper faces, counted in cells from `anchor`."""
         if self.index is not None and self.strays is not None:
             size = float(self.size)
-            # Whole blocks from the anchor, where the lattice passes through it.
-            offset = (self.lowest() - anchor) / size
-            offset = round(offset) if abs(offset - round(offset)) * size <= self.tolerance else offset
-            low = self.index + (offset - round((self.lowest() - self.corner) / size))
-            low[self.strays] = (self.low[self.strays] - anchor) / size
+            low = self.index + self._offset(anchor)
+            low[self.strays] = (self.points[self.strays] - anchor) / size - self.below
             if abs(size / cell - 1) < 1e-6:
                 return low, low + 1
             low, high, slack = low * (size / cell), (low + 1) * (size / cell), np.array(1e-4)
         else:
-            low, high = (self.low - anchor) / cell, (self.low + self.size - anchor) / cell
+            low = (self.low - anchor) / cell
+            high = low + self.size / cell
             slack = np.array(self.tolerance / cell)
         slack = np.minimum(slack, (high - low) / 4)
         low, high = (
@@ -63,8 +83,8 @@ class Extent:
         ratio = max(largest / cell, cell / largest)
         if not ratio < 1e6 or abs(ratio - round(ratio)) > 1e-4:
             return np.nan
-        lows = self.low if isinstance(self.size, float) else self.low[self.size > 0.999 * largest]
-        step, face = min(cell, largest), commonest_phase(sample(lows), largest)
+        points = self.points if isinstance(self.size, float) else self.points[self.size > 0.999 * largest]
+        step, face = min(cell, largest), commonest_phase(sample(points) - self.below * largest, largest)
         miss = abs((face - anchor + step / 2) % step - step / 2)
         return neat(face, self.noise) if miss > max(2 * self.tolerance, 0.02 * step) else np.nan
 
@@ -86,12 +106,14 @@ def measure(positions: Positions, table: Table, reading: Reading) -> tuple[list[
             rounding = float(positions.precision[axis])
             tolerance = float(np.clip(2 * rounding, 2e-3, max(2e-3, 0.1 * np.max(size))))
             # Sub-blocks of neat sizes look rounded and are not; their faces are neater still.
-            extents.append(Extent(points - below * size, size, tolerance, max(min(rounding, 0.01), 1e-6)))
+            extents.append(Extent(points, below, size, tolerance, max(min(rounding, 0.01), 1e-6)))
             continue
         index, off = lattice.place(points)
         strays |= off
-        corner, low = lattice.anchor - below * lattice.size, points - below * lattice.size
-        extents.append(Extent(low, lattice.size, lattice.tolerance, lattice.noise, corner, index, off))
+        corner = lattice.anchor - below * lattice.size
+        extents.append(
+            Extent(points, below, lattice.size, lattice.tolerance, lattice.noise, corner, index, off)
+        )
 
     whole = [lattice for lattice in lattices if lattice]
     if len(whole) < 3:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from stopeplan.blockmodel.bearing import Sizes, infer_rotation, lean, misfit, with_whole_metres
-from stopeplan.blockmodel.grid import Floats, Frame, triple
+from stopeplan.blockmodel.grid import Floats, Frame, batches, triple
 from stopeplan.blockmodel.lattice import Survey, sample
 from stopeplan.readers.table import Reading, Table
 from stopeplan.readers.units import METRES
@@ -70,7 +70,10 @@ def orient(
             )
         points = [along + shift * metres for along, shift in zip(points, header.shift, strict=True)]
     elif kind == "world" and frame:
-        points = list(np.ascontiguousarray(frame.to_model(np.column_stack(points)).T))
+        turned = np.empty((3, len(points[0])))
+        for rows in batches(len(points[0])):
+            turned[:, rows] = frame.to_model(np.transpose([along[rows] for along in points])).T
+        points = list(turned)
         precision = np.abs(frame.axes) @ precision
     if frame:
         options.pivot[:] = pivot

@@ -1,14 +1,16 @@
 """Lays the grid over a file's blocks, and refuses blocks that repeat, overlap or have no knowable size."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stopeplan.blockmodel.grid import Floats, Grid, triple
+from stopeplan.blockmodel.grid import Floats, Grid, batches, triple
 from stopeplan.blockmodel.lattice import neat
-from stopeplan.blockmodel.placement import Placement, cell_spans, place_by_volume
+from stopeplan.blockmodel.placement import Placement, count_pieces, place_by_volume
 from stopeplan.readers.extents import Extent, measure
 from stopeplan.readers.positions import Positions
 from stopeplan.readers.table import Reading, Table, by, toml
@@ -25,40 +27,64 @@ class Layout:
     sparse: bool
 
 
+@dataclass(frozen=True)
+class _Span:
+    """The blocks' faces along one axis, in cells from the anchor once `shift` is added."""
+
+    low: Floats
+    # None where every block is exactly one cell.
+    high: Floats | None
+    shift: int = 0
+
+    @staticmethod
+    def of(extent: Extent, anchor: float, cell: float) -> "_Span":
+        if extent.index is not None and (shift := extent.shift(anchor, cell)) is not None:
+            return _Span(extent.index, None, shift)
+        low, high = extent.faces(anchor, cell)
+        return _Span(low, None if (high - low == 1).all() and (low == np.rint(low)).all() else high)
+
+    def ends(self) -> tuple[float, float]:
+        return self.low.min() + self.shift, (
+            self.low.max() + 1 if self.high is None else self.high.max()
+        ) + self.shift
+
+
 def regularise(positions: Positions, table: Table, reading: Reading) -> Layout:
     extents, strays = measure(positions, table, reading)
     cell = _cell_size(positions, extents, reading)
     anchor = _anchor(positions, extents, cell, reading)
-    lows, highs = zip(*(extent.faces(anchor[a], cell[a]) for a, extent in enumerate(extents)), strict=True)
-    grid = _grid(lows, highs, anchor, cell, positions, table, reading)
-    # In cells from the grid's corner.
-    starts = [low - round((grid.origin[axis] - anchor[axis]) / cell[axis]) for axis, low in enumerate(lows)]
-    lengths = [high - low for low, high in zip(lows, highs, strict=True)]
-    del lows, highs
+    spans = [_Span.of(extent, anchor[axis], cell[axis]) for axis, extent in enumerate(extents)]
+    grid, first = _grid(spans, anchor, cell, positions, table, reading)
     if positions.free_pivot:
         grid = _pivoted(grid, anchor, max(extent.noise for extent in extents), reading)
     volumes: Floats | float = extents[0].size * extents[1].size * extents[2].size
+    slack = 0.01 + sum(2 * extent.tolerance / size for extent, size in zip(extents, cell, strict=True))
+    del extents
 
-    if all(
-        (length == 1).all() and (start == np.rint(start)).all()
-        for start, length in zip(starts, lengths, strict=True)
-    ):
-        cells = ((starts[0] * grid.shape[1] + starts[1]) * grid.shape[2] + starts[2]).astype(np.intp)
+    if all(span.high is None for span in spans):
+        cells = np.empty(len(table.lines), np.intp)
+        for rows in batches(len(cells)):
+            i, j, k = (
+                span.low[rows] + (span.shift - start) for span, start in zip(spans, first, strict=True)
+            )
+            cells[rows] = (i * grid.shape[1] + j) * grid.shape[2] + k
         taken = np.zeros(grid.cells, bool)
         taken[cells] = True
         if np.count_nonzero(taken) < len(cells):
-            _refuse_duplicates(cells[:, None], table, reading)
+            _refuse_duplicates([cells], table, reading)
         return Layout(grid, Placement(cells), volumes, len(cells) < grid.cells)
 
-    low = np.column_stack(starts) * cell + grid.origin
-    high = low + np.column_stack(lengths) * cell
-    del starts, lengths
-    pieces = cell_spans(low, high, grid)[1].prod(axis=1, dtype=float).sum()
-    reading.limits.check("cells", pieces, reading.file_name, "Set a larger model.block_size.")
-    _refuse_duplicates(np.rint(np.hstack([low, high]) * 1e4).astype(np.int64), table, reading)
+    low, high = np.empty((2, len(table.lines), 3))
+    for axis in range(3):
+        span = spans.pop(0)
+        for corner, faces in ((low, span.low), (high, span.low + 1 if span.high is None else span.high)):
+            corner[:, axis] = (faces + (span.shift - first[axis])) * cell[axis] + grid.origin[axis]
+    reading.limits.check(
+        "cells", count_pieces(low, high, grid), reading.file_name, "Set a larger model.block_size."
+    )
+    _refuse_duplicates([*low.T, *high.T], table, reading)
     placement = place_by_volume(low, high, grid)
     filled = placement.filled(grid).ravel()
-    slack = 0.01 + sum(2 * extent.tolerance / size for extent, size in zip(extents, cell, strict=True))
     _check_overlaps(placement, filled, 1 + min(slack, 0.1), strays, table, reading)
     reading.note(f"Blocks are regularised by volume onto cells of {by(cell)} m", "block_size")
     return Layout(grid, placement, volumes, bool(filled.min() < 0.999))
@@ -74,9 +100,7 @@ def _cell_size(positions: Positions, extents: list[Extent], reading: Reading) ->
 
 def _anchor(positions: Positions, extents: list[Extent], cell: Floats, reading: Reading) -> Floats:
     """A corner of some cell: the file's origin, else its lowest corner."""
-    anchor = (
-        np.array([extent.lowest() for extent in extents]) if positions.origin is None else positions.origin
-    )
+    anchor = np.array([extent.lowest for extent in extents]) if positions.origin is None else positions.origin
     # A corner of the largest blocks, where it lies off the faces of cells that could have fitted them.
     better = np.array([extent.misaligned(anchor[axis], cell[axis]) for axis, extent in enumerate(extents)])
     if not np.isnan(better).all() and not positions.free_pivot:
@@ -90,20 +114,20 @@ def _anchor(positions: Positions, extents: list[Extent], cell: Floats, reading: 
 
 
 def _grid(
-    lows: tuple[Floats, ...],
-    highs: tuple[Floats, ...],
+    spans: list[_Span],
     anchor: Floats,
     cell: Floats,
     positions: Positions,
     table: Table,
     reading: Reading,
-) -> Grid:
-    """The cells that the blocks enter, and the margin. Faces are counted in cells from the anchor."""
+) -> tuple[Grid, Floats]:
+    """The cells that the blocks enter and the margin, and how many cells from the anchor they begin."""
     margin = np.ceil(reading.options.margin / cell - 1e-9)
-    first = np.floor([low.min() for low in lows]) - margin
-    shape = np.maximum(np.ceil([high.max() for high in highs]) + margin - first, 1)
+    lowest, highest = np.transpose([span.ends() for span in spans])
+    first = np.floor(lowest) - margin
+    shape = np.maximum(np.ceil(highest) + margin - first, 1)
     longest = int(shape.argmax())
-    ends = table.lines[[lows[longest].argmin(), highs[longest].argmax()]]
+    ends = table.lines[[spans[longest].low.argmin(), spans[longest].low.argmax()]]
     advice = (
         f"The grid would be {by(shape)} cells of {by(cell)} m, from row {ends[0]} to row {ends[1]} along "
         f"{'xyz'[longest]}. Check those rows and model.margin, or set a larger model.block_size."
@@ -111,12 +135,8 @@ def _grid(
     cells = math.prod(shape.tolist())
     reading.limits.check("cells", math.inf if math.isnan(cells) else cells, reading.file_name, advice)
     nx, ny, nz = map(int, shape)
-    return Grid(
-        triple([neat(start, 1e-8) for start in anchor + first * cell]),
-        triple(cell),
-        (nx, ny, nz),
-        positions.frame,
-    )
+    origin = triple([neat(start, 1e-8) for start in anchor + first * cell])
+    return Grid(origin, triple(cell), (nx, ny, nz), positions.frame), first
 
 
 def _pivoted(grid: Grid, corner: Floats, noise: float, reading: Reading) -> Grid:
@@ -127,15 +147,21 @@ def _pivoted(grid: Grid, corner: Floats, noise: float, reading: Reading) -> Grid
     return replace(grid, origin=triple(origin), frame=replace(grid.frame, pivot=triple(pivot)))
 
 
-def _refuse_duplicates(keys: NDArray[np.integer], table: Table, reading: Reading) -> None:
-    """`keys` has a row of numbers for each block."""
-    mixed = np.zeros(len(keys), np.uint64)
-    for key in keys.T:
-        mixed = (mixed ^ (mixed >> np.uint64(29)) ^ key.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+def _refuse_duplicates(keys: Sequence[NDArray[Any]], table: Table, reading: Reading) -> None:
+    """Blocks are the same where all `keys` are, to four decimals."""
+    mixed = np.zeros(len(table.lines), np.uint64)
+    for rows in batches(len(mixed)):
+        for key in keys:
+            whole = np.rint(key[rows] * 1e4).astype(np.int64).view(np.uint64)
+            mixed[rows] = (mixed[rows] ^ (mixed[rows] >> np.uint64(29)) ^ whole) * np.uint64(
+                0x9E3779B97F4A7C15
+            )
     if (np.diff(np.sort(mixed)) != 0).all():
         return
     _, first, kind = np.unique(mixed, return_index=True, return_inverse=True)
-    repeats = (first[kind] != np.arange(len(keys))) & (keys[first[kind]] == keys).all(axis=1)
+    repeats = first[kind] != np.arange(len(mixed))
+    for key in keys:
+        repeats &= np.abs(key[first[kind]] - key) <= 1e-4
     if repeats.any():
         row = int(repeats.argmax())
         problem = f"is a duplicate of the block in row {table.lines[first[kind[row]]]}"

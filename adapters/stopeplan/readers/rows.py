@@ -118,7 +118,7 @@ def tabulate(
 ) -> Table:
     """`cells` are Arrow columns of numbers or of strings. The list is emptied as they are converted."""
     given = heading.names + [""] * (len(cells) - len(heading.names))
-    worded = [pa.types.is_large_string(column.type) for column in cells]
+    worded = [not pa.types.is_floating(column.type) for column in cells]
     decimal = settle_decimal(
         (cells[place] for place, name in enumerate(given) if worded[place] and not expected.is_text(name)),
         reading,
@@ -133,8 +133,6 @@ def tabulate(
                 column = _with_own_mark(source, column, name, reading)
         else:
             column = source.to_numpy()
-        del source
-        pa.default_memory_pool().release_unused()
         if not given[place] and (heading.names or not cells):
             used = column.codes >= 0 if isinstance(column, Text) else ~np.isnan(column)
             if not used.any():
@@ -143,6 +141,7 @@ def tabulate(
                 problem = f"has more fields than the {len(heading.names)} names of the header row"
                 raise reading.bad(f"{problem}; is there a separator within a value?", lines[used.argmax()])
         columns[name] = column
+    pa.default_memory_pool().release_unused()
     return Table(format, columns, lines)
 
 

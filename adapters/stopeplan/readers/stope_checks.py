@@ -110,7 +110,7 @@ def _check_walls(stope: Stope, index: int, blame: Blame) -> None:
 
 
 def _first_overlap(stopes: Sequence[Stope]) -> tuple[int, int] | None:
-    """Slanted stopes may share a bounding box and no rock. A few are tested at a time, to bound the memory."""
+    """Slanted stopes may share a bounding box and no rock. A few are tested at a time, to save memory."""
     shapes = Shapes.of(stopes)
     suspects = overlapping(shapes.low, shapes.high)
     while len(few := np.unique(list(islice(suspects, 200)))):

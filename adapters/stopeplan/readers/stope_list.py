@@ -125,7 +125,7 @@ def _grades(table: Table, reading: Reading, pattern: re.Pattern[str] = _GRADE) -
                 raise reading.bad("repeats a metal, or is one too many", column=name)
             values = table.numbers(name, reading)
             absent = is_missing(values, codes_of(table, name, reading, small=False))
-            if absent.any():
+            if absent.any() and pattern is _GRADE:
                 reading.note(f"Column {name} has no value in {table.name_rows(absent)}, taken as no grade")
             grades[metal] = np.where(absent, 0.0, values)
     return grades

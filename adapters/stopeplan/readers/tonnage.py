@@ -6,15 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from stopeplan.api.parameters import fields_of, rule_of
 from stopeplan.blockmodel.columns import Text, counted, is_missing
 from stopeplan.blockmodel.grid import Floats
 from stopeplan.readers import roles, units
 from stopeplan.readers.missing import codes_of
 from stopeplan.readers.regularising import Layout
 from stopeplan.readers.table import Reading, Table
+from stopeplan.v1.block_model_pb2 import ReadOptions
 
-# t/m3. Nothing is denser than osmium, and an ore is seldom denser than galena.
-_DENSEST, _USUAL = 23.0, (1.0, 8.0)
+# t/m3. An ore is seldom denser than galena.
+_DENSEST, _USUAL = rule_of(fields_of(ReadOptions)["density"]).max, (1.0, 8.0)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,56 @@
+"""The fast way through a tidy text file: Arrow parses it a part at a time, straight into the columns."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice, pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from stopeplan.readers.cells import NO_VALUE
+from stopeplan.readers.decoding import TextFile
+
+NULLS = sorted({form(word) for word in NO_VALUE for form in (str.lower, str.upper, str.title)} | {"NaN"})
+_THREADS = 4
+
+
+def read_columns(
+    text: TextFile, start: int, width: int, numeric: Sequence[int], separator: str, decimal: str
+) -> list[Any] | None:
+    """Arrow columns of the lines from `start` on. None unless each line is a row, with numbers where due."""
+    with text.path.open("rb") as file:
+        first = sum(map(len, islice(file, start))), start
+    breaks = [
+        first,
+        *(place for place in text.breaks if place > first),
+        (text.path.stat().st_size, text.lines),
+    ]
+    numbers = {place: np.empty(text.lines - start) for place in numeric}
+    words = pa.dictionary(pa.int32(), pa.large_string())
+    types = {str(place): pa.float64() if place in numbers else words for place in range(width)}
+    options = (
+        csv.ReadOptions(column_names=list(types), use_threads=False, block_size=2**23),
+        csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+        csv.ConvertOptions(column_types=types, null_values=NULLS, decimal_point=decimal, check_utf8=False),
+    )
+
+    def read_part(ends: tuple[tuple[int, int], tuple[int, int]]) -> Any:
+        """Enters its numbers, and returns its text."""
+        (begin, line), (end, following) = ends
+        with pa.OSFile(str(text.path)) as file:
+            file.seek(begin)
+            part = csv.read_csv(pa.BufferReader(file.read_buffer(end - begin)), *options)
+        if part.num_rows != following - line:
+            raise pa.ArrowInvalid("a row runs over several lines")
+        for place, values in numbers.items():
+            values[line - start : following - start] = part.column(place).to_numpy()
+        return part.drop_columns(list(map(str, numbers)))
+
+    try:
+        with ThreadPoolExecutor(min(_THREADS, pa.cpu_count())) as pool:
+            texts = pa.concat_tables(pool.map(read_part, pairwise(breaks)))
+    except pa.ArrowInvalid:
+        return None
+    return [pa.array(numbers[place]) if place in numbers else texts[str(place)] for place in range(width)]
