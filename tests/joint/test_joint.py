@@ -78,7 +78,7 @@ def test_the_search_for_large_problems_is_never_worse_than_two_steps_and_its_bou
     monkeypatch.setattr(search, "_TRIALS", 3000)
     for seed in range(100, 130):
         model, source, keys, best = drawn(seed)
-        result = plan_jointly(model, source, keys, time_limit=0.5).schedule
+        result = plan_jointly(model, source, keys, time_limit=0.3).schedule
         if best is None:
             assert not result.HasField("npv"), seed
             continue

@@ -69,6 +69,7 @@ def test_mean_and_cvar_equal_brute_force(backend):
 
 def test_the_bound_from_weights_alone_holds(monkeypatch):
     monkeypatch.setattr(cautious, "_FEW", 0)
+    monkeypatch.setattr(cautious, "_MOST_ROUNDS", 8)
     for seed in range(100, 120):
         model, keys, economics, best = drawn(seed)
         result = lay_out(model, keys, SIMULATED, economics).layout

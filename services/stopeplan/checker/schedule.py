@@ -13,7 +13,7 @@ _EARLY = {pb.DISCOUNT_TIMING_END: 0.0, pb.DISCOUNT_TIMING_MIDDLE: 0.5, pb.DISCOU
 
 
 def check_schedule(plan: Plan, source: Plan) -> None:
-    """Raises PLAN_CHECK_FAILED, naming the first rule that the plan breaks. `source` has the stopes as given."""
+    """Raises PLAN_CHECK_FAILED, naming the first rule broken. `source` has the stopes as given."""
     result, rules = plan.schedule, plan.schedule.parameters
     require(list(map(_given, plan.stopes)) == list(map(_given, source.stopes)), "stopes", "they have changed")
     check_sequence(plan.stopes, rules)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +63,7 @@ class Realisations:
         """The mean of the values, which under `ore_blocks` is not the value of the mean grade."""
         sums: dict[tuple[str, str], Floats] = {}
         for values in self:
-            arrays = {
+            arrays: dict[tuple[str, str], Any] = {
                 ("value", ""): values.value,
                 ("milled_tonnes", ""): values.milled_tonnes,
                 ("ore", ""): values.ore,

@@ -23,7 +23,7 @@ from stopeplan.solvers.search import Best, Effort
 from stopeplan.v1.parameters_pb2 import LAYOUT_METHOD_SLICES
 from stopeplan.v1.plan_pb2 import Stope
 
-_MOST_ROUNDS = 60
+_MOST_ROUNDS, _ROUNDS_IF_FEW = 60, 3
 # As many boxes as the MIP takes whole.
 _FEW = 1500
 
@@ -46,15 +46,21 @@ class CautiousSearch:
 
     def run(self, effort: Effort) -> None:
         effort = effort.part(until=lambda: self._best.proven)
-        boxes = self._valuation.parameters.method != LAYOUT_METHOD_SLICES
-        self._move_weights(effort.part(share=0.7 if boxes else 1.0))
-        if boxes and not effort.over:
-            self._mix_boxes(effort)
+        valuation = self._valuation
+        if valuation.parameters.method == LAYOUT_METHOD_SLICES:
+            self._move_weights(_MOST_ROUNDS, effort)
+            return
+        # A box that loses money on average may still be worth having, if it pays in a bad realisation.
+        hopeful = reduce(np.maximum, (values.value for values in valuation.realisations))
+        boxes = Boxes(valuation.model, replace(valuation.values, value=hopeful), valuation.parameters)
+        self._move_weights(_MOST_ROUNDS if len(boxes) > _FEW else _ROUNDS_IF_FEW, effort.part(share=0.7))
+        if not effort.over:
+            self._mix_boxes(boxes, effort)
 
-    def _move_weights(self, effort: Effort) -> None:
+    def _move_weights(self, rounds: int, effort: Effort) -> None:
         valuation, count = self._valuation, len(self._valuation.realisations)
         weights = tightest = np.full(count, 1 / count)
-        for number in range(1, _MOST_ROUNDS + 1):
+        for number in range(1, rounds + 1):
             effort.begin(f"weighing realisations, round {number}")
             values = replace(valuation.values, value=valuation.realisations.weighted(weights))
             turn = effort.part(share=0.5 if number == 1 else 0.2, at_least=2.0, quiet=True)
@@ -87,11 +93,8 @@ class CautiousSearch:
         assert found.x is not None
         return found.x[:-1], float(found.x[-1] * unit)
 
-    def _mix_boxes(self, effort: Effort) -> None:
+    def _mix_boxes(self, boxes: Boxes, effort: Effort) -> None:
         valuation, best = self._valuation, self._best
-        # A box that loses money on average may still be worth having, if it pays in a bad realisation.
-        hopeful = reduce(np.maximum, (values.value for values in valuation.realisations))
-        boxes = Boxes(valuation.model, replace(valuation.values, value=hopeful), valuation.parameters)
         whole = len(boxes) <= _FEW
         met = np.concatenate([boxes.matching(stopes).number for stopes in self._layouts])
         candidates = boxes.candidates if whole else boxes.candidates[np.unique(met)]
@@ -105,7 +108,9 @@ class CautiousSearch:
         if solution.x is not None:
             self.offer(boxes.stopes(candidates[solution.x[: len(candidates)] > 0.5]))
         if whole:
-            best.tighten(solution.bound)
+            # The solver's tolerances leave its shortfalls, and so its bound, a hair off.
+            hair = solution.finished and solution.bound - best.value <= 1e-4 * problem.scale
+            best.tighten(best.value if hair else solution.bound)
 
 
 def mean_and_cvar(candidates: Candidates, outcomes: Floats, valuation: Valuation) -> Problem:

@@ -1,4 +1,4 @@
-"""Simulated annealing: the temperature, and fines that rise while a rule is broken and fall while it is kept."""
+"""Simulated annealing, with fines that rise while a rule is broken and fall while it is kept."""
 
 from collections.abc import Callable
 
@@ -94,7 +94,7 @@ class Annealing:
             place=np.arange(mine.stopes),
             size=count.sum(axis=1),
             total=np.zeros_like(self._rules.most),
-            count=count,
+            on_level=count,
             first=np.full(mine.levels, mine.periods),
             stray=np.zeros(mine.periods + 1, np.int64),
             broken=np.zeros(3, np.int64),

@@ -47,18 +47,25 @@ class _Sums:
     def _level_number(self, level: int) -> int:
         return int(self.stopes.level_numbers[self.stopes.level[np.argmax(self.mine.level == level)]])
 
+    def _allows(self, first: int, end: int | None) -> str:
+        return f"schedule.max_tonnes allows {self.most[first:end].sum():,.0f} t"
+
+    def _needs(self, first: int, end: int | None) -> str:
+        return f"schedule.min_tonnes needs {self.least[first:end].sum():,.0f} t"
+
     def total(self) -> Iterator[str]:
         needed, held = self.mine.tonnes @ self.must, self.mine.tonnes.sum()
         if needed > self.most.sum() * _MARGIN:
-            yield f"{needed:,.0f} t must be mined, but schedule.max_tonnes allows {self.most.sum():,.0f} t over {self.life}."
+            yield f"{needed:,.0f} t must be mined, but {self._allows(0, None)} over {self.life}."
         if held * _MARGIN < self.least.sum():
-            yield f"The stopes hold {held:,.0f} t, but schedule.min_tonnes needs {self.least.sum():,.0f} t over {self.life}."
+            yield f"The stopes hold {held:,.0f} t, but {self._needs(0, None)} over {self.life}."
 
     def largest_stope(self) -> Iterator[str]:
         tonnes = self.mine.tonnes * self.must
         if tonnes.max(initial=0) > self.most.max() * _MARGIN:
+            name = self.stopes.source.stopes[int(tonnes.argmax())].stope_id
             yield (
-                f"Stope {self.stopes.source.stopes[int(tonnes.argmax())].stope_id} has {tonnes.max():,.0f} t, "
+                f"Stope {name} has {tonnes.max():,.0f} t, "
                 f"but schedule.max_tonnes allows at most {self.most.max():,.0f} t in a period."
             )
 
@@ -80,7 +87,7 @@ class _Sums:
                     which = f"level {first}, with" if count == 1 else f"levels {first} to {last}, with"
                     yield (
                         f"In {period_range(0, end)}, schedule.level_delay = {mine.level_delay} leaves only "
-                        f"{which} {held:,.0f} t, but schedule.min_tonnes needs {self.least[:end].sum():,.0f} t."
+                        f"{which} {held:,.0f} t, but {self._needs(0, end)}."
                     )
 
     def mean_grade(self) -> Iterator[str]:
@@ -108,10 +115,8 @@ class _Sums:
         )
         for level in range(mine.levels):
             first, end = ends[level : level + 2]
-            held, needed = (
-                mine.tonnes[mine.level == level] @ w[mine.level == level]
-                for w in (self.must | True, self.must)
-            )
+            own = mine.tonnes * (mine.level == level)
+            held, needed = own.sum(), own @ self.must
             gives = f'schedule.method = "levels" gives level {self._level_number(level)} '
             if first == end:
                 if mine.must_open[level]:
@@ -119,9 +124,9 @@ class _Sums:
                 continue
             gives += period_range(first, end)
             if needed > self.most[first:end].sum() * _MARGIN:
-                yield f"{gives} for {needed:,.0f} t, but schedule.max_tonnes allows {self.most[first:end].sum():,.0f} t."
+                yield f"{gives} for {needed:,.0f} t, but {self._allows(first, end)}."
             if held * _MARGIN < self.least[first:end].sum():
-                yield f"{gives} for {held:,.0f} t, but schedule.min_tonnes needs {self.least[first:end].sum():,.0f} t."
+                yield f"{gives} for {held:,.0f} t, but {self._needs(first, end)}."
             if end - first < spreads[level]:
                 keys = "schedule.adjacency" + " and schedule.backfill_cure" * (mine.cure > 1)
                 yield f"{gives}, but by {keys} its neighbouring stopes need {spreads[level]}."

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stopeplan.api.errors import LimitError, bad_parameter
-from stopeplan.schedule.life import level_shares, mining_order
+from stopeplan.schedule.life import level_shares, level_tonnes, mining_order
 from stopeplan.schedule.limits import discounts, period_limits, usual_recovery
 from stopeplan.schedule.mine import Mine
 from stopeplan.schedule.sequence import allowed_periods, precedences
@@ -18,8 +18,8 @@ def build_mine(stopes: Stopes, parameters: pb.ScheduleParameters) -> Mine:
     """`parameters` are resolved, with `periods` and `max_tonnes` set."""
     if len(stopes) * parameters.periods > MOST_STOPE_PERIODS:
         message = (
-            f"schedule.periods: {len(stopes):,} stopes times {parameters.periods:,} periods is past the limit "
-            f"of {MOST_STOPE_PERIODS:,}; use longer periods"
+            f"schedule.periods: {len(stopes):,} stopes times {parameters.periods:,} periods is past the "
+            f"limit of {MOST_STOPE_PERIODS:,}; use longer periods"
         )
         raise LimitError(message, "PROBLEM_TOO_LARGE", field="schedule.periods")
     level, discount = mining_order(stopes, parameters), discounts(parameters)
@@ -45,7 +45,7 @@ def build_mine(stopes: Stopes, parameters: pb.ScheduleParameters) -> Mine:
 
 def level_ends(stopes: Stopes, parameters: pb.ScheduleParameters) -> Ints:
     """In SOL, the level that is mined l-th has the periods from ends[l] up to ends[l + 1]."""
-    shares = level_shares(np.bincount(mining_order(stopes, parameters), stopes.tonnes), parameters.periods)
+    shares = level_shares(level_tonnes(stopes, parameters), parameters.periods)
     return np.cumsum(np.append(0, shares))
 
 

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from stopeplan.schedule.stopes import Stopes
 from stopeplan.solvers.search import Effort
 from stopeplan.v1.parameters_pb2 import ScheduleParameters
 
-# The share of the time left that one trial may take. Trials at the very edge of feasibility are the slow ones.
+# The share of the time left that one trial may take. Those at the very edge of feasibility are slow.
 _TRIAL_SHARE = 0.03
 
 
@@ -32,14 +32,17 @@ def explain(
     else:
         conflict, bare = _conflict(rules, resolved, trials)
         reason = f"These cannot all hold{_periods(bare, trials)}: {', '.join(rule.key for rule in conflict)}."
+    trials.undecided = False
     changes = [change for rule in conflict if (change := _least_change(rule, given, trials))]
     longer = not any("min" in rule.name for rule in conflict)
     changes += filter(None, [_other_life(other_lives(resolved, longer), given, trials)])
     if changes:
-        either = "change" if len(changes) == 1 else "changes, any one of which is enough"
-        return f"{reason} The smallest {either}, verified by solving: {'; '.join(changes)}."
+        which = "change found" if len(changes) == 1 else "changes found, any one of which is enough"
+        doubt = " Some trials ran out of time, so a smaller change may do." * trials.undecided
+        return f"{reason}{doubt} The smallest {which}, verified by solving: {'; '.join(changes)}."
     if together := _joint_change(rules, resolved, trials):
-        return f"{reason} No one change was found to be enough. These are together, verified by solving: {together}."
+        lead = "No one change was found to be enough. These are together"
+        return f"{reason} {lead}, verified by solving: {together}."
     return f"{reason} No change that admits a schedule was found within solver.time_limit."
 
 
@@ -47,11 +50,12 @@ class _Trials:
     """Whether other parameters admit a schedule: True, False, or None where time ran out."""
 
     def __init__(self, stopes: Stopes, effort: Effort) -> None:
-        self.stopes, self.effort = stopes, effort
+        self.stopes, self.effort, self.undecided = stopes, effort, False
 
     def resolved(self, parameters: ScheduleParameters, periods: range | None = None) -> bool | None:
         """With `periods`, the limits by period hold only in those."""
         if self.effort.over:
+            self.undecided = True
             return None
         mine = build_mine(self.stopes, parameters)
         if periods is not None:
@@ -62,7 +66,9 @@ class _Trials:
             mine = replace(mine, limits=limits)
         elif plain_conflict(self.stopes, parameters, mine):
             return False
-        return has_schedule(mine, self.effort.part(share=_TRIAL_SHARE, at_least=1.0))
+        admits = has_schedule(mine, self.effort.part(share=_TRIAL_SHARE, at_least=2.0))
+        self.undecided |= admits is None
+        return admits
 
     def given(self, parameters: ScheduleParameters) -> bool | None:
         """As a planner would run them: defaults move with the keys that they depend on."""
@@ -122,13 +128,14 @@ def _joint_change(rules: list[Rule], parameters: ScheduleParameters, trials: _Tr
             trials.resolved(reduce(lambda p, change: change[0].loosened(p, change[1]), changes, parameters))
         )
 
+    def admitted_with(number: int, step: int) -> bool:
+        return admitted(steps | {number: step})
+
     if not admitted(steps):
         return ""
     for number in steps:
-        untouched = admitted(steps | {number: -1})
-        steps[number] = (
-            -1 if untouched else _first(range(steps[number]), lambda step: admitted(steps | {number: step}))
-        )  # noqa: B023
+        tried = partial(admitted_with, number)
+        steps[number] = -1 if tried(-1) else _first(range(steps[number]), tried)
     return " and ".join(rules[number].change(step) for number, step in steps.items() if step >= 0)
 
 

@@ -105,7 +105,7 @@ def adjacency(f: Formulation) -> Iterator[Rows]:
 
 
 def precedence(f: Formulation) -> Iterator[Rows]:
-    """sum of x[after, ..t] <= sum of x[before, ..t - lag], plus x[before, unmined] unless `before` is needed."""
+    """sum of x[after, ..t] <= sum of x[before, ..t - lag], plus x[before, unmined] unless it is needed."""
     rules, periods = f.mine.precedences, f.mine.periods
     if len(rules):
         row = _numbered(len(rules), periods)

@@ -38,7 +38,7 @@ class State(NamedTuple):
     place: Ints
     size: Ints
     total: Floats  # [period, limit]
-    count: Ints  # [period, level]
+    on_level: Ints  # [period, level]
     first: Ints  # [level]
     stray: Ints  # [period]: stopes outside its busiest `max_active` levels
     broken: Ints  # [PAIRS, ACTIVE, DELAY]

@@ -34,6 +34,10 @@ def mining_order(stopes: Stopes, parameters: pb.ScheduleParameters) -> Ints:
     return len(stopes.level_numbers) - 1 - stopes.level if down else stopes.level
 
 
+def level_tonnes(stopes: Stopes, parameters: pb.ScheduleParameters) -> Floats:
+    return np.bincount(mining_order(stopes, parameters), stopes.tonnes).astype(np.float64)
+
+
 def fill_defaults(stopes: Stopes, given: pb.ScheduleParameters) -> tuple[pb.ScheduleParameters, list[str]]:
     """The parameters with the defaults that depend on the stopes, and a notice for each."""
     parameters, notices = resolve_schedule(given), []
@@ -66,7 +70,7 @@ def fill_defaults(stopes: Stopes, given: pb.ScheduleParameters) -> tuple[pb.Sche
 def _lengthened(stopes: Stopes, parameters: pb.ScheduleParameters, periods: int) -> int:
     """The fewest periods, from `periods` on, in which the level rules and SOL leave each level its time."""
     level = mining_order(stopes, parameters)
-    tonnes = np.bincount(level, stopes.tonnes)
+    tonnes = level_tonnes(stopes, parameters)
     if not len(tonnes):
         return periods
     spread = level_spreads(level, stopes.neighbours(parameters.adjacency), max(parameters.backfill_cure, 1))
@@ -76,12 +80,12 @@ def _lengthened(stopes: Stopes, parameters: pb.ScheduleParameters, periods: int)
         usable = most > 0 and most * periods >= tonnes.sum()
         need = np.maximum(spread, np.ceil(tonnes / most - 1e-9) if usable else 1)
         if parameters.method == pb.SCHEDULE_METHOD_LEVELS:
-            fits = (level_shares(tonnes, life) >= need).all()
+            fits = bool((level_shares(tonnes, life) >= need).all())
         else:
             opens = np.arange(len(tonnes)) * parameters.level_delay
             after = np.ceil(np.cumsum(tonnes[::-1])[::-1] / most - 1e-9) if usable else 1
             crowded = need.sum() > life * (parameters.max_active_levels or len(tonnes))
-            fits = not crowded and (not opens.any() or (opens + np.maximum(need, after) <= life).all())
+            fits = not crowded and (not opens.any() or bool((opens + np.maximum(need, after) <= life).all()))
         if fits:
             return life
     return periods

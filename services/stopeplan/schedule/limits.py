@@ -87,7 +87,7 @@ def band_grades(
     usual = usual_recovery(stopes, band.metal, f"{key}.basis")
     by_period = [entry.recovery for entry in parameters.recoveries if entry.metal == band.metal]
     own = [[stope.recoveries.get(band.metal, usual)] for stope in stopes.source.stopes]
-    return grades * np.array(by_period[0] if by_period else np.reshape(own, (-1, 1)))
+    return np.asarray(grades * np.array(by_period[0] if by_period else np.reshape(own, (-1, 1))))
 
 
 def usual_recovery(stopes: Stopes, name: str, key: str) -> float:

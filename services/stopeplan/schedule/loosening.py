@@ -35,7 +35,7 @@ class Rule:
     def loosened(self, parameters: pb.ScheduleParameters, step: int = -1) -> pb.ScheduleParameters:
         changed = pb.ScheduleParameters()
         changed.CopyFrom(parameters)
-        holder = getattr(changed, self.entry[0])[self.entry[1]] if self.entry else changed
+        holder: Any = getattr(changed, self.entry[0])[self.entry[1]] if self.entry else changed
         holder.ClearField(self.name)
         if self.steps[step] is not None:
             holder.MergeFrom(type(holder)(**{self.name: self.steps[step]}))

@@ -44,7 +44,7 @@ class Limit:
 
 @dataclass(frozen=True)
 class Precedences:
-    """period[after] >= period[before] + lag where both are mined. If `needed`, `after` needs `before` mined."""
+    """period[after] >= period[before] + lag where both are mined. A `needed` one must be mined first."""
 
     before: Ints
     after: Ints
@@ -108,8 +108,8 @@ class Mine:
     def discounted(self, schedule: Ints) -> Floats:
         """Each period's part of the NPV."""
         count = self.periods + 1
-        cash = np.bincount(schedule, self.gain[np.arange(self.stopes), schedule], count)[:-1]
-        cash = cash - self.opening_cost * np.bincount(self.openings(schedule), minlength=count)[:-1]
+        gains = np.bincount(schedule, self.gain[np.arange(self.stopes), schedule], count)[:-1]
+        cash: Floats = gains - self.opening_cost * np.bincount(self.openings(schedule), minlength=count)[:-1]
         for limit in self.limits:
             if limit.penalty is not None:
                 cash -= limit.penalty * limit.excess(schedule)

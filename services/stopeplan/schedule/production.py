@@ -6,7 +6,7 @@ from stopeplan.schedule.building import period_values
 from stopeplan.schedule.limits import discounts
 from stopeplan.schedule.mine import Mine
 from stopeplan.schedule.stopes import Stopes
-from stopeplan.solvers.problem import Floats, Ints
+from stopeplan.solvers.problem import Flags, Floats, Ints
 from stopeplan.v1.parameters_pb2 import ScheduleParameters
 from stopeplan.v1.plan_pb2 import Period
 
@@ -24,7 +24,7 @@ def production(stopes: Stopes, parameters: ScheduleParameters, mine: Mine, sched
     content = {metal: by_period(stopes.tonnes * stopes.grades[metal]) for metal in stopes.metals}
     active = by_period(None, np.unique(mine.level * (periods + 1) + schedule) % (periods + 1))
     level_costs = parameters.level_cost * by_period(None, mine.openings(schedule))
-    penalties, missed = np.zeros(periods), {}
+    penalties, missed = np.zeros(periods), dict[str, Flags]()
     for limit in mine.limits:
         if limit.penalty is not None:
             penalties += limit.penalty * limit.excess(schedule) / discount

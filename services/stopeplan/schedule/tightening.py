@@ -75,7 +75,7 @@ def cliques(mine: Mine) -> sparse.coo_array:
 
 
 def level_cliques(mine: Mine, groups: sparse.coo_array) -> tuple[Ints, Ints, Ints]:
-    """The cliques cut up by level, and each stope that is in none: clique and stope, and each clique's level."""
+    """The cliques cut up by level, and each stope that is in none: (clique, stope) pairs, and levels."""
     _, piece, sizes = np.unique(
         groups.row.astype(np.intp) * mine.levels + mine.level[groups.col],
         return_inverse=True,

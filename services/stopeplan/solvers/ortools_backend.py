@@ -15,6 +15,7 @@ from ortools.math_opt import callback_pb2, model_parameters_pb2, model_pb2, para
 from ortools.math_opt.core.python import solver
 from ortools.math_opt.solution_pb2 import SOLUTION_STATUS_FEASIBLE
 from ortools.util.python.solve_interrupter import SolveInterrupter
+
 from pybind11_abseil.status import StatusNotOk  # isort: skip
 
 from stopeplan.solvers.problem import Engine, Floats, Problem, Request, Solution
@@ -39,7 +40,7 @@ _BOUND_HOLDS = (
 
 @cache
 def _silence_scip() -> None:
-    """SCIP prints two harmless error lines whenever OR-Tools gives it an interrupter. Real errors still raise."""
+    """SCIP prints two harmless errors whenever OR-Tools gives it an interrupter. Real ones still raise."""
     for library in (Path(ortools.__file__).parent / ".libs").glob("*scip*"):
         with suppress(OSError, AttributeError):
             ctypes.CDLL(str(library)).SCIPmessageSetErrorPrinting(None, None)

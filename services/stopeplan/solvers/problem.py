@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -64,14 +65,14 @@ class Problem:
         """All families as one matrix, without the rows that can never bind."""
         starts = np.cumsum([0, *(len(rows.low) for rows in self.families)])
 
-        def joined(arrays: list[NDArray[np.generic]], dtype: type) -> NDArray[np.generic]:
+        def joined(arrays: list[NDArray[Any]], dtype: type) -> NDArray[Any]:
             return np.concatenate([np.empty(0, dtype), *arrays])
 
         row = joined([rows.row + start for rows, start in zip(self.families, starts, strict=False)], np.intp)
         variable = joined([rows.variable for rows in self.families], np.intp)
         weight = joined([rows.weight for rows in self.families], np.float64)
-        low = joined([rows.low for rows in self.families], np.float64).astype(np.float64)
-        high = joined([rows.high for rows in self.families], np.float64).astype(np.float64)
+        low = joined([rows.low for rows in self.families], np.float64)
+        high = joined([rows.high for rows in self.families], np.float64)
         matrix = sparse.csr_array((weight, (row, variable)), shape=(len(low), len(self.objective)))
         matrix.eliminate_zeros()
         upper = np.broadcast_to(self.upper, self.objective.shape)

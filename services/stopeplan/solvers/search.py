@@ -141,7 +141,10 @@ class Effort:
         until: Callable[[], bool] | None = None,
         quiet: bool = False,
     ) -> Effort:
-        """A share of the time left, or `at_least` seconds of it, which also ends when `until()`. A `quiet` one names no phases."""
+        """A share of the time left, or `at_least` seconds of it, which also ends when `until()`.
+
+        A `quiet` one names no phases.
+        """
         part = copy.copy(self)
         left = max(self.seconds_left, 0)
         part._deadline -= left - min(max(share * left, at_least), left)

@@ -38,6 +38,8 @@ class Deposit:
         self.discount = discounts(rules)
         self.capacity: Floats = np.broadcast_to(np.array(rules.max_tonnes or [np.inf]), rules.periods)
         self.on_levels = valuation.parameters.method != pb.LAYOUT_METHOD_TOTAL
+        bands = rules.grade_limits, rules.metal_limits
+        self._across = any(band.across_realisations for some in bands for band in some)
         self._optional = pb.ScheduleParameters()
         self._optional.CopyFrom(rules)
         self._optional.optional_stopes = True
@@ -45,7 +47,7 @@ class Deposit:
     def mine(self, candidates: Candidates) -> Mine:
         """Of candidates `in_order`, any of which may be left unmined. It knows nothing of overlap."""
         stopes = self.boxes.stopes(candidates)
-        if any(band.across_realisations for band in (*self.rules.grade_limits, *self.rules.metal_limits)):
+        if self._across:
             self.valuation.realise(stopes)
         return build_mine(Stopes(Plan(layout=self.source.layout, stopes=stopes)), self._optional)
 

@@ -17,7 +17,7 @@ from stopeplan.solvers.search import Best, Effort
 def solve_jointly(
     deposit: Deposit, candidates: Candidates, mine: Mine, best: Best[Design], effort: Effort, **request: Any
 ) -> float:
-    """Offers its plans to `best`, and returns a bound for these candidates. The keywords are those of Request."""
+    """Offers its plans to `best`, and returns a bound for these candidates. Keywords are those of Request."""
     layout, schedule = LayoutModel(candidates, deposit.valuation.parameters), Formulation(mine)
     first, inner = len(schedule.problem.objective), schedule.problem
 

@@ -38,7 +38,7 @@ def plan_jointly(
     start: Plan | None,
     effort: Effort,
 ) -> Plan:
-    """First the two-step plan, of the layout's own `stopes`; then the joint search, with the time limit again."""
+    """The two-step plan of the layout's own `stopes`, then the joint search, each with the time limit."""
     source, (rules, notices) = stopes.source, fill_defaults(stopes, given)
     refuse_unfit_for_joint(
         None if source.HasField("stope_list") or not source.HasField("layout") else source.layout.parameters

@@ -1,4 +1,6 @@
-"""New layouts from a schedule's prices: a box is worth its discounted value less the capacity that it takes."""
+"""New layouts from a schedule's prices: a box is worth its discounted value less the capacity it takes."""
+
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -57,20 +59,20 @@ def level_openings(deposit: Deposit, design: Design) -> tuple[Ints, Ints]:
 
 
 def capacity_prices(deposit: Deposit, design: Design) -> Floats:
-    """What a tonne of each period's capacity is worth, if the design's stopes could be split between periods."""
+    """What a tonne of each period's capacity is worth, were the design's stopes split between periods."""
     floors, first = level_openings(deposit, design)
     opens = first[np.searchsorted(floors, design.chosen.corner[:, 2])]
     periods, tonnes = len(deposit.discount), deposit.tonnes[design.chosen.number]
     stope, period = np.nonzero(np.arange(periods) >= opens[:, None])
     gain, unit = design.chosen.value[stope] * deposit.discount[period], tonnes.mean() or 1.0
     entries = np.append(tonnes[stope] / unit, np.ones(len(stope)))
-    matrix = sparse.coo_array(
+    matrix: Any = sparse.coo_array(
         (entries, (np.append(period, periods + stope), np.tile(np.arange(len(stope)), 2))),
         (periods + len(tonnes), len(stope)),
     )
     limits = np.append(np.minimum(deposit.capacity, 2 * tonnes.sum()) / unit, np.ones(len(tonnes)))
     found = linprog(-gain / gain.mean(), A_ub=matrix, b_ub=limits)
-    prices = -np.asarray(found.ineqlin.marginals[:periods]) * gain.mean() / unit
+    prices: Floats = -np.asarray(found.ineqlin.marginals[:periods]) * gain.mean() / unit
     return (
         np.minimum(prices, deposit.rules.tonnes_penalty * deposit.discount)
         if "tonnes_penalty" in deposit.rules
@@ -79,7 +81,7 @@ def capacity_prices(deposit: Deposit, design: Design) -> Floats:
 
 
 def _openings(deposit: Deposit, design: Design, random: np.random.Generator) -> Ints:
-    """For every candidate, the period in which the nearest level opens, once the levels are moved up or down."""
+    """For every candidate, when the nearest level opens, once the levels are moved up or down."""
     floors, first = level_openings(deposit, design)
     height = np.median(design.chosen.end[:, 2] - design.chosen.corner[:, 2])
     moved = floors + height * random.choice([0.15, 0.6]) * random.standard_normal()
