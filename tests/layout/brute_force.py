@@ -1,4 +1,4 @@
-"""The best layout by trying every set of every shape, in metres and plain Python, from the documented rules."""
+"""The best layout by trying every set of shapes, in metres and plain Python, from the documented rules."""
 
 import math
 from functools import cache

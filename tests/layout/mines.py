@@ -1,4 +1,4 @@
-"""Tiny mines, written as a study file would have them. At the usual prices a tonne earns its grade less 30."""
+"""Tiny mines, written as a study file would have them. At these prices a tonne earns its grade less 30."""
 
 import numpy as np
 

@@ -22,6 +22,7 @@ from stopeplan.v1.plan_pb2 import Stope
 
 # Positions times sizes, where they outnumber the model's cells. Each takes about 150 bytes.
 MOST_POSITIONS = 20_000_000
+_START_GAP = 2e-3
 
 
 class Boxes:
@@ -75,6 +76,8 @@ class Boxes:
         if parameters.method == LAYOUT_METHOD_TOTAL:
             best.offer(first, first.total)
             effort.backend.expect(len(self), 0)
+            if parameters.step or len(self._sizes) > 1:
+                self._start_from_levels(best, effort)
             choose_stopes(self.candidates, best, effort)
         else:
             choose_levels(self.candidates, best, effort, parameters.level_cost, first)
@@ -114,6 +117,23 @@ class Boxes:
                 *candidates.corner[number == used].T
             ]
         return totals * self.ground.parameters.mining_recovery
+
+    def _start_from_levels(self, best: Best[Candidates], effort: Effort) -> None:
+        """Fine steps and mixed sizes make the relaxation slow and its rounding poor. Levels are easier."""
+        on_levels = Best[Candidates](max(best.gap, _START_GAP))
+
+        def offer() -> None:
+            plan, value, _ = on_levels.snapshot()
+            if plan is not None:
+                best.offer(plan, value)
+
+        on_levels.on_change = offer
+        choose_levels(self.candidates, on_levels, effort.part(share=0.4))
+        assert best.plan is not None
+        free = self.candidates[self.candidates.clear_of(best.plan)]
+        if len(free):
+            filled = best.plan + free.greedy(np.argsort(-free.value, kind="stable"))
+            best.offer(filled, filled.total)
 
     def _low(self, chosen: Candidates) -> Floats:
         return np.column_stack(
