@@ -9,7 +9,6 @@ import numpy as np
 
 from stopeplan.api.tables import GRADE_PREFIX
 from stopeplan.blockmodel.grid import Floats, Grid
-from stopeplan.blockmodel.placement import cell_spans
 from stopeplan.blockmodel.shapes import Shapes
 from stopeplan.writers.report import plotting as plot
 from stopeplan.writers.report.headline import Tile
@@ -39,11 +38,12 @@ class Deposit:
         mined = tonnes * mined_share(model.grid, shapes.with_overbreak(layout.parameters.overbreak))
         charts = []
         for metal in layout.economics.metals:
-            content = model.content(metal.column)
+            content = model.placement.spread(model.row_tonnes * model.estimate(metal), model.grid)
             held = content > 0
             cutoff = layout.cutoff_grades.get(metal.name)
             alone = f", if {metal.name} alone paid" if len(layout.economics.metals) > 1 else ""
             about = f"Rock with no {metal.name} is left out."
+            about += "" if metal.column else " Grades are the mean of the realisations."
             if cutoff is not None:
                 about += f" The cut-off is {rounded(cutoff, 3)} {metal.grade_unit}{alone}."
                 about += " Some rock types have their own." if layout.economics.rock_types else ""
@@ -65,7 +65,11 @@ class Deposit:
 def mined_share(grid: Grid, shapes: Shapes) -> Floats:
     """The share of each cell that lies in the stopes."""
     share = np.zeros(grid.shape)
-    firsts, counts = cell_spans(shapes.low, shapes.high, grid)
+    starts, ends = (
+        ((at - grid.origin) / grid.block_size).clip(0, grid.shape) for at in (shapes.low, shapes.high)
+    )
+    firsts = starts.astype(np.intp)
+    counts = np.ceil(ends).astype(np.intp) - firsts
     for stope, (first, count) in enumerate(zip(firsts, counts, strict=True)):
         cells = first + np.indices(count).reshape(3, -1).T
         low = grid.origin + cells * grid.block_size

@@ -34,7 +34,9 @@ class Drawings:
             self.names = ("Model x", "Model y", "Model z" if self.frame.dip else "Elevation")
         spread = [self.low, self.high, *([np.array([orebody.low, orebody.high])] if orebody else [])]
         self.start, self.end = np.concatenate(spread).min(axis=0), np.concatenate(spread).max(axis=0)
-        room = 0.02 * (self.end - self.start).max()
+        # A thin vein gets room across it for its axis's numbers.
+        extent = self.end - self.start
+        room = np.maximum(0.02 * extent.max(), (0.35 * extent[2] - extent) / 2)
         self.start, self.end = self.start - room, self.end + room
         self.sides = self.end - self.start
         slanted = np.ptp(self.shapes.walls, axis=3).any(axis=(0, 2))
@@ -114,7 +116,8 @@ class Drawings:
             labels = np.char.mod("%.0f", numbers)
             labels[_covered(low[mined], high[mined])] = ""
             placing = {"textposition": "inside", "insidetextanchor": "middle", "textangle": 0}
-            stopes |= {"text": labels.tolist(), **placing}
+            inks = np.where(numbers < least + 0.6 * (most - least), "white", plot.INK).tolist()
+            stopes |= {"text": labels.tolist(), "textfont": {"color": inks}, **placing}
         hollow = {"color": "rgba(0,0,0,0)", "line": {"color": UNMINED, "width": 1}}
         return [stopes] if mined.all() else [bars(~mined, hollow), stopes]
 

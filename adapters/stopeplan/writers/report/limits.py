@@ -11,7 +11,6 @@ from stopeplan.api.tables import GRADE_PREFIX, level_table, period_table
 from stopeplan.api.units import GRAMS, GRAMS_PER_TONNE
 from stopeplan.blockmodel.grid import Floats
 from stopeplan.v1 import parameters_pb2 as pb
-from stopeplan.v1.plan_pb2 import Plan
 from stopeplan.writers.report.numbers import counted, given, metal_of
 from stopeplan.writers.sequence import orderings, windows
 from stopeplan.writers.source import ExportSource
@@ -69,7 +68,8 @@ def _period_of(source: ExportSource) -> Floats:
 
 
 def _setting(numbers: Sequence[float], unit: str, penalty: float | None, per: str) -> str:
-    low, high = min(numbers), max(numbers)
+    # A default, such as 1.4 times the mean, is no round number.
+    low, high = (round(end) if end >= 1e4 else end for end in (min(numbers), max(numbers)))
     span = given(low) if low == high else f"{given(low)} to {given(high)}"
     price = "" if penalty is None else f"; may be missed at {given(penalty)} {per}"
     return f"{span} {unit}".strip() + ("" if low == high else ", by period") + price
@@ -95,7 +95,7 @@ def _metals(source: ExportSource) -> Iterator[Limit]:
         name = f"{band.metal} {'recovered' if band.basis == pb.GRADE_BASIS_RECOVERED else 'contained'}"
         ends = {f"metal_limits[{index}].max": band.max, f"metal_limits[{index}].min": band.min}
         penalty = band.penalty if band.HasField("penalty") else None
-        yield from _band(source, name, unit, content, _recovery(source.plan, band), ends, penalty)
+        yield from _band(source, name, unit, content, _recovery(source, band), ends, penalty)
 
 
 def _band(
@@ -130,13 +130,22 @@ def _band(
         yield Limit(f"Least {name}", lower_key, setting, test, bare, measure, least)
 
 
-def _recovery(plan: Plan, band: pb.GradeLimit | pb.MetalLimit) -> Floats:
-    """By period, the share of the metal that the band counts."""
-    metal, shares = metal_of(plan, band.metal), [1.0]
-    if metal and band.basis == pb.GRADE_BASIS_RECOVERED:
-        by_period = [entry for entry in plan.schedule.parameters.recoveries if entry.metal == band.metal]
-        shares = list(by_period[0].recovery) if by_period else [metal.recovery]
-    return np.resize(shares, len(plan.schedule.production))
+def _recovery(source: ExportSource, band: pb.GradeLimit | pb.MetalLimit) -> Floats:
+    """By period, the share of the metal mined that the band counts."""
+    plan = source.plan
+    metal, count = metal_of(plan, band.metal), len(plan.schedule.production)
+    if not metal or band.basis != pb.GRADE_BASIS_RECOVERED:
+        return np.ones(count)
+    # Recovery may differ by rock type, and so by stope.
+    own = np.array([stope.recoveries.get(metal.name, metal.recovery) for stope in plan.stopes])
+    content = np.array([stope.tonnes * stope.grades.get(metal.name, 0) for stope in plan.stopes])
+    period = [stope.period for stope in plan.stopes]
+    mined, recovered = (np.bincount(period, part, count + 1)[1:] for part in (content, own * content))
+    shares = np.divide(recovered, mined, out=np.full(count, metal.recovery), where=mined > 0)
+    for entry in plan.schedule.parameters.recoveries:
+        if entry.metal == metal.name:
+            shares *= np.resize(entry.recovery, count) / metal.recovery
+    return np.asarray(shares)
 
 
 def _grades(source: ExportSource) -> Iterator[Limit]:
@@ -144,7 +153,7 @@ def _grades(source: ExportSource) -> Iterator[Limit]:
     for index, band in enumerate(plan.schedule.parameters.grade_limits):
         metal, column = metal_of(plan, band.metal), GRADE_PREFIX + band.metal
         unit = metal.grade_unit if metal else ""
-        measure, recovery = Measure(column, unit, periods[column].to_numpy()), _recovery(plan, band)
+        measure, recovery = Measure(column, unit, periods[column].to_numpy()), _recovery(source, band)
         unit += " recovered" if band.basis == pb.GRADE_BASIS_RECOVERED else ""
         penalty = band.penalty if band.HasField("penalty") else None
         for word, end, numbers in (("Highest", "max", band.max), ("Lowest", "min", band.min)):

@@ -30,7 +30,7 @@ def given(number: float) -> str:
 
 def thousands(largest: float) -> tuple[float, str]:
     """What to divide by, and its prefix."""
-    return (1e6, "M") if abs(largest) >= 2e6 else (1e3, "k") if abs(largest) >= 2e4 else (1, "")
+    return (1e6, "M") if abs(largest) >= 1e6 else (1e3, "k") if abs(largest) >= 2e4 else (1, "")
 
 
 def short(number: float, unit: str = "") -> str:

@@ -169,4 +169,4 @@ def _gantt(source: ExportSource, periods: int) -> Chart:
         uniformtext={"mode": "hide", "minsize": 9},
     )
     note = "A bar for each period in which a level produces, with its number of stopes."
-    return Chart("Levels at work", figure, note, height=max(300, min(80 + 18 * len(names), 2000)))
+    return Chart("Levels at work", figure, note, height=max(300, min(80 + 24 * len(names), 2000)))

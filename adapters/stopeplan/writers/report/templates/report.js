@@ -42,7 +42,7 @@ function fit(chart, data) {
   if (!width || chart.closest("details:not([open])") || width === chart.layout?.width) return;
   const aspect = Number(chart.dataset.aspect);
   if (aspect) {
-    const tallest = chart.closest(".wide") ? 560 : 400;
+    const tallest = chart.closest(".wide, .sections") ? 560 : 400;
     chart.style.height = `${Math.round(Math.max(130, Math.min((width - 76) * aspect + 60, tallest)))}px`;
   }
   const { data: traces, layout } = structuredClone(data[chart.dataset.figure]);
