@@ -31,7 +31,7 @@ def bound_schedule(whole: Formulation, best: Best[Ints], effort: Effort) -> None
         tonnes = whole.mine.tonnes
         if np.ptp(tonnes) <= 1e-9 * tonnes.max() and np.all(whole.problem.integer):
             # Equal stopes turn capacity into a count, at which CP-SAT is much the quickest.
-            trial = effort.part(share=1.0 if effort.repeatable else 0.1)
+            trial = effort.part(share=1.0 if effort.repeatable else 0.1, at_least=_FIRST_SECONDS / 2)
             solve_model(whole, best, trial, engine=Engine.CP_SAT, nodes=_CP_SAT_CONFLICTS)
         for seconds in _stages(effort):
             solve_model(whole, best, effort, engine=Engine.HIGHS, seconds=seconds)

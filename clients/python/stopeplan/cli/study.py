@@ -18,7 +18,7 @@ from stopeplan.v1.block_model_pb2 import ReadOptions
 from stopeplan.v1.export_pb2 import ExportOptions
 from stopeplan.v1.parameters_pb2 import Economics, LayoutParameters, ScheduleParameters, SolverOptions
 
-_KINDS = {
+TABLES = {
     "model": ReadOptions,
     "economics": Economics,
     "layout": LayoutParameters,
@@ -50,12 +50,14 @@ class Study:
         """Refuses keys that are missing or contradict one another."""
         if self.model_file:
             economics = consistency.resolve_economics(self.economics)
-            if not self.stopes_file:
-                consistency.resolve_layout(self.layout, economics)
+            resolve_layout = consistency.resolve_valuing if self.stopes_file else consistency.resolve_layout
+            resolve_layout(self.layout, economics)
         elif self.schedule is None:
             raise bad_parameter("schedule", "is required with layout.stopes, or there is nothing to do")
         if self.schedule is not None:
             schedule = consistency.resolve_schedule(self.schedule)
+            if schedule.joint:
+                consistency.refuse_unfit_for_joint(None if self.stopes_file else self.layout)
             if self.economics.metals:
                 consistency.match_metals(schedule, [metal.name for metal in self.economics.metals])
 
@@ -126,7 +128,7 @@ def files_of(tables: Tables, folder: Path) -> tuple[Path | None, Path | None]:
 
 def check_keys(tables: Tables) -> None:
     """Refuses an unknown table, and an unknown key at the top of one."""
-    known = {name: [*fields_of(kind)] for name, kind in _KINDS.items()}
+    known = {name: [*fields_of(kind)] for name, kind in TABLES.items()}
     for name, key in _FILE_KEYS.items():
         known[name].append(key)
 
