@@ -170,7 +170,7 @@ def test_slanted_stopes_meet_by_their_solids_and_not_their_bounds(other, shared)
     assert not neighbours(stopes, pb.ADJACENCY_NONE)
 
 
-@pytest.mark.parametrize("strikes", ["x", "y"])
+@pytest.mark.parametrize("strikes", ["x", "y", "xy"])
 @settings(derandomize=True, deadline=None, database=None, max_examples=30)
 @given(st.integers(0, 10**6))
 def test_the_checker_and_the_schedule_agree_on_which_stopes_meet(strikes, seed):

@@ -82,14 +82,17 @@ class Shapes:
         """Pairs [pair, 2] that meet, and how: 3 is an overlap, 2 part of a face, 1 an edge and 0 a corner."""
         pairs, _ = meeting_pairs(self.low, self.high)
         bottom, top = self.low[pairs, 2].max(axis=1), self.high[pairs, 2].min(axis=1)
-        walls = np.stack([self.walls_at(pairs, at[:, None]) for at in (bottom, top)], axis=-1)
-        # How far each reaches past the other's near wall: [pair, which of the two, x or y, bottom or top].
-        reach = walls[..., 1, :] - walls[:, ::-1, :, 0, :]
-        shared = reach.max(axis=3).min(axis=1)
-        meet = (shared >= -TOLERANCE).all(axis=1)
-        # Walls that lean apart meet only along the floor or the roof.
-        apart = ((shared <= TOLERANCE) & (reach.min(axis=(1, 3)) < -TOLERANCE)).any(axis=1)
-        dimensions = (shared > TOLERANCE).sum(axis=1) + ((top - bottom > TOLERANCE) & ~apart)
+        walls = np.stack([self.walls_at(pairs, at[:, None]) for at in (bottom, top)])
+        # How far each reaches past the other's near wall: [bottom or top, pair, which of the two, x or y].
+        reach = walls[..., 1] - walls[:, :, ::-1, :, 0]
+        below, above = np.where(np.abs(reach) > TOLERANCE, reach, 0)
+        # They meet over the part of their common height, from `first` to `last`, where no reach is negative.
+        crossing = below / np.where(below != above, below - above, 1)
+        first = np.where(below < 0, np.where(above < 0, 2, crossing), 0).max(axis=(1, 2)).clip(max=2)
+        last = np.where((above < 0) & (below >= 0), crossing, 1).min(axis=(1, 2))
+        shared = (below + (above - below) * (first + last)[:, None, None] / 2).min(axis=1)
+        dimensions = (shared > TOLERANCE / 2).sum(axis=1) + ((last - first) * (top - bottom) > TOLERANCE)
+        meet = first <= last + 1e-9
         return pairs[meet], dimensions[meet]
 
     def stacked(self) -> Pairs:
