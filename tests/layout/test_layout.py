@@ -103,6 +103,7 @@ def test_sizes_rounded_from_feet_are_whole_blocks():
     [
         ({"floors": [0, 30, 500]}, "layout.floors has no room for a stope at 30, 500"),
         ({"exclusions": [{"x_min": 5000}]}, "layout.exclusions[0] holds none of the model"),
+        ({"stope_size": None, "stope_sizes": [[10, 10, 20], [20, 20, 20]]}, "Without layout.stope_cost"),
         ({"pillars": [0, 3]}, "stand at least 10 m apart. A finer layout.step"),
         ({"overbreak": {"y_max": 10}}, "Overbreak alone joins 4 pairs of stopes"),
     ],

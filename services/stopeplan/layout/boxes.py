@@ -53,6 +53,11 @@ class Boxes:
         self._size_of_kind = np.array(kinds)[:, 3]
         self.candidates = Candidates(corner, kind, value, np.arange(len(value)), np.array(kinds)[:, :3])
         self._notice_rock_left()
+        if len(self._sizes) > 1 and not parameters.stope_cost:
+            ground.notices.append(
+                "Without layout.stope_cost, small boxes are worth as much as the large one that they fill, "
+                "so the layout may have more stopes than it needs."
+            )
 
     def __len__(self) -> int:
         return len(self.candidates)
