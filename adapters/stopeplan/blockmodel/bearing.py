@@ -21,7 +21,7 @@ def misfit(survey: Survey, frame: Frame, sizes: Sizes) -> float:
     off = np.zeros(len(turned.wide), bool)
     for axis in range(2):
         if lattice := turned.lattice(axis, sizes[axis]):
-            off |= lattice.place(turned.wide[:, axis])[1]
+            off |= lattice.off(turned.wide[:, axis])
     return float(off.mean())
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopeplan.api.errors import InputError, bad_file
-from stopeplan.blockmodel.grid import Floats
+from stopeplan.blockmodel.grid import Floats, batches
 
 # Datamine's 1e30 and GSLIB's 1e21 lie beyond this; no grade, length or value does.
 HUGE = 1e20
@@ -44,7 +44,10 @@ Column = Floats | Text
 
 def is_missing(values: Floats, codes: Sequence[float] = ()) -> NDArray[np.bool_]:
     """Blanks, the no-data values that no measurement can have, and `codes` in either precision."""
-    missing = ~((values > -HUGE) & (values < HUGE)) | ((values > _TINY[0]) & (values < _TINY[1]))
+    missing = np.empty(len(values), bool)
+    for rows in batches(len(values)):
+        part = values[rows]
+        missing[rows] = ~((part > -HUGE) & (part < HUGE)) | ((part > _TINY[0]) & (part < _TINY[1]))
     for code in codes:
         missing |= values == code
         if abs(code) < HUGE and float(np.float32(code)) != code:

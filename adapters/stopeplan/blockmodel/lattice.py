@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,16 +26,24 @@ class Lattice:
     tolerance: float
     noise: float = 0.0
 
-    def place(self, values: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-        """Each value's nearest multiple, and whether it lies off the lattice."""
-        index, off = np.empty(len(values)), np.empty(len(values), bool)
+    def index(self, values: Floats) -> Floats:
+        """Each value's nearest multiple."""
+        steps = values - self.anchor
+        steps *= 1 / self.size
+        return np.rint(steps, out=steps)
+
+    def off(self, values: Floats) -> NDArray[np.bool_]:
+        off = np.empty(len(values), bool)
         for rows in batches(len(values)):
-            steps = (values[rows] - self.anchor) / self.size
-            off[rows] = np.abs(steps - np.rint(steps, out=index[rows])) > self.tolerance / self.size
-        return index, off
+            misses = self.index(values[rows])
+            misses *= self.size
+            misses += self.anchor
+            misses -= values[rows]
+            np.greater(np.abs(misses, out=misses), self.tolerance, out=off[rows])
+        return off
 
     def strays(self, values: Floats) -> int:
-        return int(self.place(values)[1].sum())
+        return int(self.off(values).sum())
 
 
 @dataclass(frozen=True)
@@ -69,13 +78,17 @@ class Survey:
         precision = np.abs(frame.axes) @ self.precision
         return Survey(frame.to_model(self.core), frame.to_model(self.wide), precision)
 
+    @cached_property
+    def _blur(self) -> float:
+        """Centroids this near one line are in line. 0 where they are all at one point."""
+        distances = nearest_other(self.core, among=1000)
+        distances = distances[np.isfinite(distances) & (distances > 0)]
+        return 0.05 * float(np.median(distances)) if len(distances) else 0.0
+
     def gaps(self, axis: int) -> Floats:
         """Distances from each block to the next in line with it."""
-        distances = nearest_other(self.core)
-        distances = distances[np.isfinite(distances) & (distances > 0)]
-        if not len(distances):
-            return distances
-        blur = 0.05 * float(np.median(distances))
+        if not (blur := self._blur):
+            return np.empty(0)
         first, second = (_levels(self.core[:, other], blur) for other in range(3) if other != axis)
         line = first * len(second) + second
         order = np.lexsort((self.core[:, axis], line))
@@ -143,9 +156,10 @@ class Survey:
         return Lattice(anchor + float(misses.mean()), size, tolerance, float(misses.std()))
 
 
-def nearest_other(points: Floats, norm: float = 2) -> Floats:
-    """The distance from each point to its nearest neighbour."""
-    return np.asarray(KDTree(points).query(points, k=[2], p=norm)[0], float)[:, 0]
+def nearest_other(points: Floats, among: int, norm: float = 2) -> Floats:
+    """The distance to the nearest neighbour, from about `among` of the points."""
+    some = points[:: 1 + len(points) // among]
+    return np.asarray(KDTree(points).query(some, k=[2], p=norm)[0], float)[:, 0]
 
 
 def sample(values: Floats) -> Floats:

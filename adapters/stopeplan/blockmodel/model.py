@@ -150,7 +150,8 @@ class BlockModel:
     def row_grades(self, column: str) -> Floats:
         """A grade for each row, a missing one being zero."""
         name, values = self._numbers(column, "economics.metals")
-        return np.where(is_missing(values, self.missing_codes.get(name, ())), 0.0, values)
+        absent = is_missing(values, self.missing_codes.get(name, ()))
+        return np.where(absent, 0.0, values) if absent.any() else values
 
     def estimate(self, metal: Metal, key: str = "economics.metals") -> Floats:
         """A metal's grade in each row: its column, or without one, the mean of its realisations."""

@@ -28,9 +28,8 @@ class Extent:
     size: Floats | float
     tolerance: float
     noise: float
-    # For blocks of one size: a face of their lattice, each block's place in it, and those that lie off it.
-    corner: float = 0.0
-    index: Floats | None = None
+    # For blocks of one size: their lattice, and those that lie off it.
+    lattice: Lattice | None = None
     strays: NDArray[np.bool_] | None = None
 
     @property
@@ -39,30 +38,30 @@ class Extent:
 
     @cached_property
     def lowest(self) -> float:
-        if self.index is None or self.strays is None or self.strays.all():
+        if self.lattice is None or self.strays is None or self.strays.all():
             return neat(self.low.min(), self.noise)
-        index = self.index[~self.strays] if self.strays.any() else self.index
-        return neat(self.corner + index.min() * self.size, max(self.noise, 1e-7))
+        point = (self.points[~self.strays] if self.strays.any() else self.points).min(keepdims=True)
+        blocks = self.lattice.index(point)[0] - self.below
+        return neat(self.lattice.anchor + blocks * self.lattice.size, max(self.noise, 1e-7))
 
     def shift(self, anchor: float, cell: float) -> int | None:
-        """What to add to `index` to count cells from `anchor`, where every block is one cell."""
-        if self.strays is None or self.strays.any() or abs(float(self.size) / cell - 1) >= 1e-6:
+        """What to add to the lattice's indices to count cells from `anchor`, where each block is one cell."""
+        if self.lattice is None or self.strays is None or self.strays.any():
             return None
-        offset = self._offset(anchor)
-        return int(offset) if offset % 1 == 0 else None
+        offset = self._offset(self.lattice, anchor)
+        return int(offset) if offset % 1 == 0 and abs(self.lattice.size / cell - 1) < 1e-6 else None
 
-    def _offset(self, anchor: float) -> float:
+    def _offset(self, lattice: Lattice, anchor: float) -> float:
         """In blocks, and whole where the lattice passes through the anchor."""
-        size = float(self.size)
-        offset = (self.lowest - anchor) / size
-        offset = round(offset) if abs(offset - round(offset)) * size <= self.tolerance else offset
-        return offset - round((self.lowest - self.corner) / size)
+        offset = (self.lowest - anchor) / lattice.size
+        offset = round(offset) if abs(offset - round(offset)) * lattice.size <= self.tolerance else offset
+        return offset - round((self.lowest - lattice.anchor) / lattice.size + self.below)
 
     def faces(self, anchor: float, cell: float) -> tuple[Floats, Floats]:
         """The lower and upper faces, counted in cells from `anchor`."""
-        if self.index is not None and self.strays is not None:
-            size = float(self.size)
-            low = self.index + self._offset(anchor)
+        if self.lattice is not None and self.strays is not None:
+            size = self.lattice.size
+            low = self.lattice.index(self.points) + self._offset(self.lattice, anchor)
             low[self.strays] = (self.points[self.strays] - anchor) / size - self.below
             if abs(size / cell - 1) < 1e-6:
                 return low, low + 1
@@ -108,12 +107,9 @@ def measure(positions: Positions, table: Table, reading: Reading) -> tuple[list[
             # Sub-blocks of neat sizes look rounded and are not; their faces are neater still.
             extents.append(Extent(points, below, size, tolerance, max(min(rounding, 0.01), 1e-6)))
             continue
-        index, off = lattice.place(points)
+        off = lattice.off(points)
         strays |= off
-        corner = lattice.anchor - below * lattice.size
-        extents.append(
-            Extent(points, below, lattice.size, lattice.tolerance, lattice.noise, corner, index, off)
-        )
+        extents.append(Extent(points, below, lattice.size, lattice.tolerance, lattice.noise, lattice, off))
 
     whole = [lattice for lattice in lattices if lattice]
     if len(whole) < 3:
@@ -222,7 +218,7 @@ def _seem_sub_blocks(positions: Positions, lattices: list[Lattice], strays: NDAr
         [(points - at.anchor) / at.size for points, at in zip(positions.points, lattices, strict=True)]
     )
     off = steps[strays][:20_000]
-    apart = nearest_other(off, np.inf)
+    apart = nearest_other(off, 5000, np.inf)
     if np.mean((apart > 0.02) & (apart < 0.7)) > 0.5:
         return True
     halfway = (np.abs(off % 1 - 0.5) < 0.02).sum(axis=1) >= 2

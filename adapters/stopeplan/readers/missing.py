@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stopeplan.blockmodel.columns import HUGE, Text, chosen, counted, is_missing, listed
+from stopeplan.blockmodel.columns import Text, chosen, counted, is_missing, listed
 from stopeplan.blockmodel.grid import Floats
 from stopeplan.readers.table import Reading, Table
 
@@ -36,7 +36,7 @@ def codes_of(table: Table, name: str, reading: Reading, *, small: bool = True) -
     codes = list(options.missing_values)
     codes += [table.header.missing[name]] if name in table.header.missing else []
     values = table.numbers(name, reading)
-    negative = values[(values < 0) & (values > -HUGE)]
+    negative = values[values < 0]
     negative = negative[~is_missing(negative, codes)]
     if not len(negative):
         return codes

@@ -1,7 +1,7 @@
 """Lays the grid over a file's blocks, and refuses blocks that repeat, overlap or have no knowable size."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,24 +29,28 @@ class Layout:
 
 @dataclass(frozen=True)
 class _Span:
-    """The blocks' faces along one axis, in cells from the anchor once `shift` is added."""
+    """The blocks' faces along one axis, in cells from the anchor."""
 
-    low: Floats
+    # The lower faces of some rows. On a lattice they are worked out when asked for, and never all held.
+    low: Callable[[slice | NDArray[np.intp]], Floats]
     # None where every block is exactly one cell.
     high: Floats | None
-    shift: int = 0
+    # The rows whose lower faces are the least and the greatest.
+    end_rows: NDArray[np.intp]
 
     @staticmethod
     def of(extent: Extent, anchor: float, cell: float) -> "_Span":
-        if extent.index is not None and (shift := extent.shift(anchor, cell)) is not None:
-            return _Span(extent.index, None, shift)
+        lattice, points = extent.lattice, extent.points
+        if lattice is not None and (shift := extent.shift(anchor, cell)) is not None:
+            end_rows = np.array([points.argmin(), points.argmax()])
+            return _Span(lambda rows: lattice.index(points[rows]) + shift, None, end_rows)
         low, high = extent.faces(anchor, cell)
-        return _Span(low, None if (high - low == 1).all() and (low == np.rint(low)).all() else high)
+        whole = (high - low == 1).all() and (low == np.rint(low)).all()
+        return _Span(low.__getitem__, None if whole else high, np.array([low.argmin(), low.argmax()]))
 
     def ends(self) -> tuple[float, float]:
-        return self.low.min() + self.shift, (
-            self.low.max() + 1 if self.high is None else self.high.max()
-        ) + self.shift
+        least, greatest = self.low(self.end_rows)
+        return least, greatest + 1 if self.high is None else self.high.max()
 
 
 def regularise(positions: Positions, table: Table, reading: Reading) -> Layout:
@@ -64,9 +68,7 @@ def regularise(positions: Positions, table: Table, reading: Reading) -> Layout:
     if all(span.high is None for span in spans):
         cells = np.empty(len(table.lines), np.intp)
         for rows in batches(len(cells)):
-            i, j, k = (
-                span.low[rows] + (span.shift - start) for span, start in zip(spans, first, strict=True)
-            )
+            i, j, k = (span.low(rows) - start for span, start in zip(spans, first, strict=True))
             cells[rows] = (i * grid.shape[1] + j) * grid.shape[2] + k
         taken = np.zeros(grid.cells, bool)
         taken[cells] = True
@@ -77,8 +79,9 @@ def regularise(positions: Positions, table: Table, reading: Reading) -> Layout:
     low, high = np.empty((2, len(table.lines), 3))
     for axis in range(3):
         span = spans.pop(0)
-        for corner, faces in ((low, span.low), (high, span.low + 1 if span.high is None else span.high)):
-            corner[:, axis] = (faces + (span.shift - first[axis])) * cell[axis] + grid.origin[axis]
+        lower = span.low(slice(None))
+        for corner, faces in ((low, lower), (high, lower + 1 if span.high is None else span.high)):
+            corner[:, axis] = (faces - first[axis]) * cell[axis] + grid.origin[axis]
     reading.limits.check(
         "cells", count_pieces(low, high, grid), reading.file_name, "Set a larger model.block_size."
     )
@@ -127,7 +130,7 @@ def _grid(
     first = np.floor(lowest) - margin
     shape = np.maximum(np.ceil(highest) + margin - first, 1)
     longest = int(shape.argmax())
-    ends = table.lines[[spans[longest].low.argmin(), spans[longest].low.argmax()]]
+    ends = table.lines[spans[longest].end_rows]
     advice = (
         f"The grid would be {by(shape)} cells of {by(cell)} m, from row {ends[0]} to row {ends[1]} along "
         f"{'xyz'[longest]}. Check those rows and model.margin, or set a larger model.block_size."

@@ -34,8 +34,9 @@ def weigh(table: Table, role: dict[str, str], layout: Layout, reading: Reading) 
             "density",
             "has no density or tonnes column; set model.density in t/m3, or name the column in model.columns",
         )
-    density = np.full(len(table.lines), np.nan)
-    if "density" in role:
+    if "density" not in role:
+        density = np.full(len(table.lines), np.nan)
+    else:
         density = units.in_tonnes_per_m3(
             _amounts(table, role["density"], "density", reading), options.density_unit
         )
@@ -58,7 +59,7 @@ def weigh(table: Table, role: dict[str, str], layout: Layout, reading: Reading) 
         fraction = _fill(density, unknown, fraction, table, role, reading)
     if not density.any():
         raise reading.bad("gives every block no mass", column=role.get("tonnes") or role.get("density"))
-    if weightless := int(np.count_nonzero(density[~unknown] == 0)):
+    if weightless := int(np.count_nonzero((density == 0) & ~unknown)):
         reading.note(f"The file gives no mass to {counted(weightless, 'block')}, which count as air")
     for name in table.columns:
         if (

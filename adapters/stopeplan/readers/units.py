@@ -77,7 +77,7 @@ def length_unit(label: str) -> str | None:
 def in_tonnes_per_m3(density: Floats, unit: str) -> Floats:
     if unit == "ft3/st":
         return np.where(density == 0, 0.0, _TONNES_PER_M3["st/ft3"] / density)
-    return density * _TONNES_PER_M3[unit]
+    return density if unit == "t/m3" else density * _TONNES_PER_M3[unit]
 
 
 def _unit_in(label: str, words: Mapping[str, str]) -> str | None:
@@ -86,7 +86,9 @@ def _unit_in(label: str, words: Mapping[str, str]) -> str | None:
 
 
 def _density_unit(density: Floats, column: str, reading: Reading) -> str:
-    known = sample(density[(density > 1e-30) & (density < HUGE)])
+    for values in (sample(density), density):
+        if len(known := values[(values > 1e-30) & (values < HUGE)]) > 100:
+            break
     if not len(known):
         return "t/m3"
     median = float(np.median(known))
