@@ -1,9 +1,12 @@
 """What the service adds to a tiny job, from request to result; and how soon Stop and a take-over come.
 
 python benchmarks/latency.py [--jobs 30]
+
+The baseline of an upload, a layout or a schedule is the same function called with no service.
 """
 
 import argparse
+import os
 import statistics
 import sys
 import tempfile
@@ -65,8 +68,19 @@ def tiny_jobs(server, client, times):
     }
     for name, (served, direct) in pairs.items():
         show(name, timed(served, times), timed(direct, times))
+
+
+def health(server, client):
+    """While two searches use every core, against the same with none."""
     with Calls(server.address) as calls:
-        show("health", timed(calls.serving, times))
+        idle = timed(calls.serving, 50)
+        searches = [submit_long(client, threads=os.cpu_count()) for _ in range(2)]
+        for job in searches:
+            await_plan(client, job)
+        show("health", timed(calls.serving, 200), idle)
+    for job in searches:
+        client.stop(job)
+        client.result(job)
 
 
 def stop(client):
@@ -97,8 +111,9 @@ def main():
         Server(folder) as server,
         stopeplan.Client(server.address) as client,
     ):
-        print(f"{'seconds':<12}{'median':>10}{'slowest':>10}{'no service':>13}{'ratio':>8}")
+        print(f"{'seconds':<12}{'median':>10}{'slowest':>10}{'baseline':>13}{'ratio':>8}")
         tiny_jobs(server, client, times)
+        health(server, client)
         show("stop", [stop(client) for _ in range(3)])
         show("take-over", [take_over(server, client)])
 

@@ -1,6 +1,6 @@
 """Many callers and small jobs, through HAProxy to two replicas on PostgreSQL, all on loopback.
 
-python benchmarks/load.py [--jobs 500] [--callers 50] [--kill-every 8]
+python benchmarks/load.py [--jobs 500] [--callers 50] [--kill-every 0 8]
 
 It runs twice: undisturbed, as the baseline, and with `kill -9` of each replica in turn. A job is lost if its
 one call does not return the right plan, and doubled if the service made or ended it twice.
@@ -124,14 +124,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--jobs", type=int, default=500)
     parser.add_argument("--callers", type=int, default=50)
-    parser.add_argument("--kill-every", type=float, default=8, metavar="SECONDS")
+    parser.add_argument(
+        "--kill-every", type=float, nargs="+", default=[0, 8], metavar="SECONDS", help="0: never"
+    )
     options = parser.parse_args()
-    calm, killed = (run(options.jobs, options.callers, seconds) for seconds in (0, options.kill_every))
-    print(f"{'':<18}{'undisturbed':>12}{'with kills':>12}{'ratio':>8}")
-    for name, first in calm.items():
-        ratio = f"{killed[name] / first:.2f}" if isinstance(first, float) else ""
-        print(f"{name:<18}{first:>12.4g}{killed[name]:>12.4g}{ratio:>8}")
-    return any(found[name] for found in (calm, killed) for name in ("jobs lost", "jobs doubled"))
+    runs = [run(options.jobs, options.callers, seconds) for seconds in options.kill_every]
+    print(f"{'kill every, s':<18}" + "".join(f"{seconds or 'never':>10}" for seconds in options.kill_every))
+    for name, first in runs[0].items():
+        ratio = f"{runs[-1][name] / first:>8.2f} x" if len(runs) > 1 and isinstance(first, float) else ""
+        print(f"{name:<18}" + "".join(f"{found[name]:>10.4g}" for found in runs) + ratio)
+    return any(found[name] for found in runs for name in ("jobs lost", "jobs doubled"))
 
 
 if __name__ == "__main__":

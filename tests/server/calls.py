@@ -133,7 +133,8 @@ def check_every_rpc_is_guarded(address):
                 for call in _named(calls, *ours) + _nameless(calls):
                     assert isinstance(refusal(*call), AuthenticationError)
         with Calls(address, TOKENS["south"]) as calls:
-            for theirs, missing in zip(_named(calls, *ours), _named(calls, *unknown), strict=True):
+            own = calls.upload().name
+            for theirs, missing in zip(_named(calls, *ours, own), _named(calls, *unknown, own), strict=True):
                 answers = [refusal(*theirs), refusal(*missing)]
                 assert all(isinstance(answer, NotFoundError) for answer in answers)
                 assert len({re.sub("[0-9a-f]{16}", "", str(answer.to_proto())) for answer in answers}) == 1
@@ -142,8 +143,12 @@ def check_every_rpc_is_guarded(address):
             owner.delete(thing)
 
 
-def _named(calls, model, job, stope_list):
+def _named(calls, model, job, stope_list, own_model="models/own"):
+    valuing = layout_request(own_model)
+    valuing.ClearField("layout")
+    valuing.stope_list = stope_list
     return [
+        (calls.layout.OptimizeLayout, valuing),
         (calls.models.Get, models.BlockModelServiceGetRequest(name=model)),
         (calls.models.Delete, models.BlockModelServiceDeleteRequest(name=model)),
         (calls.layout.OptimizeLayout, layout_request(model)),

@@ -152,6 +152,31 @@ def test_a_schedule_needs_a_finished_layout_but_not_its_model(client, tmp_path):
     assert json.loads((tmp_path / "summary.json").read_text("utf-8"))["schedule"]["npv"] == schedule.npv
 
 
+def test_given_stopes_are_valued_in_a_model_and_may_be_scheduled(calls, client, model):
+    request = layout_request(model)
+    request.stope_list = client.upload_stopes(lay_out(client, model).stopes).name
+    assert refusal(calls.layout.OptimizeLayout, request).metadata == {"field": "layout.stope_size"}
+    request.ClearField("layout")
+    request.economics.metals[0].price = 0.7
+    opening, *_, last = events(calls.layout.OptimizeLayout(request))
+    assert last.result.layout.value == pytest.approx(sum(mine.stope_values(0.7)))
+    assert client.optimize_schedule(opening.job, SCHEDULE).npv > mine.NPV
+
+
+def test_a_joint_job_chooses_its_own_stopes_and_needs_the_model(client, tmp_path):
+    model = client.upload_model(mine.blocks())
+    layout = lay_out(client, model)
+    # Only one of the layout's three stopes can be mined.
+    rules = SCHEDULE | {"periods": 1, "joint": True}
+    joint = client.optimize_schedule(layout, rules)
+    client.export(joint, tmp_path, formats=["csv"])
+    assert pd.read_csv(tmp_path / "stopes.csv").value.tolist() == pytest.approx(mine.stope_values()[:1])
+    client.delete(model)
+    with pytest.raises(errors.PreconditionError) as caught:
+        client.optimize_schedule(layout, rules)
+    assert caught.value.reason == "MODEL_DELETED"
+
+
 def test_stopes_come_in_the_request_or_as_an_upload(calls):
     box = {"x_max": 10, "y_max": 10, "tonnes": 100}
     halves = [

@@ -4,6 +4,7 @@ import os
 import subprocess
 from contextlib import suppress
 
+import pandas as pd
 import psutil
 import pytest
 
@@ -20,7 +21,7 @@ QUICK = ("--lease-seconds=3", "--jobs=1")
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("lifecycle"), *QUICK) as running:
+    with Server(tmp_path_factory.mktemp("lifecycle"), *QUICK, "--max-memory=700M") as running:
         yield running
 
 
@@ -50,6 +51,16 @@ def test_a_job_that_keeps_losing_its_worker_fails_with_a_reason(server):
         with pytest.raises(errors.StopeplanError, match=f"after {MAX_LOSSES} tries.*solver process died"):
             client.result(job)
         assert lay_out(client).value == pytest.approx(mine.VALUE)
+
+
+def test_a_solve_over_its_memory_limit_fails_alone(server):
+    corners = pd.DataFrame({"x": [0, 399], "y": [0, 399], "z": [0, 399], "worth": 1, "density": 2.5})
+    with stopeplan.Client(server.address) as client:
+        small, vast = client.upload_model(mine.blocks()), client.upload_model(corners, block_size=[1, 1, 1])
+        greedy = client.submit_layout(vast, {"value_column": "worth"}, stope_size=[2, 2, 2])
+        assert lay_out(client, small).value == pytest.approx(mine.VALUE)
+        with pytest.raises(errors.LimitError, match="700 MB of memory"):
+            client.result(greedy)
 
 
 def test_an_occupied_port_is_a_plain_error(server, tmp_path):

@@ -72,6 +72,9 @@ class Janitor:
         with self._database.read() as connection:
             rows = connection.execute(query.group_by(jobs.c.kind, jobs.c.state))
             counts = {(kind, state): count for kind, state, count in rows}
+        # When replicas contend for a queue, DBOS polls it less and less often, down to once in two minutes.
+        if any(state == pb.JOB_STATE_QUEUED for _, state in counts):
+            self._queues.wake()
         for kind, state in product(pb.JobKind.values()[1:], _UNFINISHED):
             gauge = metrics.JOBS.labels(metrics.word(pb.JobKind, kind), metrics.word(pb.JobState, state))
             gauge.set(counts.get((kind, state), 0))

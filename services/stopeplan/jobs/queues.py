@@ -16,7 +16,8 @@ _WORKFLOW = "attempt"
 _BY_KIND: dict[int, str] = {JOB_KIND_LAYOUT: "layout", JOB_KIND_SCHEDULE: "schedule"}
 # Jobs stopped before they began need only a moment, so they do not wait behind the others.
 _STOPPED = "stopped"
-_POLL_SECONDS = 0.2
+# For jobs that other replicas queue. A replica looks for its own at once.
+_POLL_SECONDS = 0.5
 _TIDY_BATCH = 1000
 
 
@@ -73,10 +74,10 @@ class Queues:
         DBOS.listen_queues(self._listening)
         DBOS.launch()
 
-    def wake(self) -> None:
-        """Looks for work now, and not at the next poll."""
-        with suppress(error.DBOSException):  # no longer listening
-            for name in self._listening:
+    def wake(self, kind: int | None = None) -> None:
+        """Looks for work, of one kind or any, now and not at the next poll."""
+        with suppress(error.DBOSException):  # not listening
+            for name in [_BY_KIND[kind]] if kind else self._listening:
                 DBOS.wake_queue(name)
 
     def holders(self) -> set[str]:

@@ -54,15 +54,17 @@ class Runner:
         if self.draining.is_set() or (needs_slot and not self._take_slot(name)):
             patiently(partial(self._claims.pass_on, name))
             return
+        kind = None
         try:
             claim = patiently(partial(self._claims.begin, name, secrets.token_hex(8), self._lease.name))
             if claim:
+                kind = None if stopping else claim.kind
                 with suppress(Superseded):
                     self._attempt(claim)
         finally:
             if needs_slot:
                 self._slots.release()
-            threading.Timer(_WAKE_SECONDS, self._queues.wake).start()
+            threading.Timer(_WAKE_SECONDS, self._queues.wake, [kind]).start()
 
     def _take_slot(self, name: str) -> bool:
         """DBOS bounds each queue, alike on all replicas; slots bound this replica over all queues.

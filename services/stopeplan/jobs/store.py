@@ -73,7 +73,7 @@ class JobStore:
             )
             blobs.write(connection, name, Role.REQUEST, contents)
             self._queues.put(connection, name, kind, turn, stopping=False)
-        self._queues.wake()
+        self._queues.wake(kind)
         log.info("job queued", extra={"job": name, "tenant": tenant, "kind": metrics.word(pb.JobKind, kind)})
         return name
 

@@ -50,9 +50,8 @@ class LayoutService(_Optimizing, LayoutServiceServicer):
     ) -> AsyncIterator[layout_pb2.OptimizeLayoutResponse]:
         self._require("layout")
         resolve(request)
-        consistency.resolve_economics(request.economics)
-        if not request.stope_list:
-            consistency.resolve_layout(request.layout)
+        check = consistency.resolve_valuing if request.stope_list else consistency.resolve_layout
+        check(request.layout, consistency.resolve_economics(request.economics))
         async with aclosing(await self._submit(request)) as events:
             async for event in events:
                 yield layout_pb2.OptimizeLayoutResponse(event=event)

@@ -1,9 +1,11 @@
 """A replica's life: open the database, listen, tell its health, drain."""
 
 import asyncio
+import gc
 import logging
 import signal
 import sqlite3
+import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -110,6 +112,9 @@ class _Replica:
         await asyncio.to_thread(
             engine.start, settings.solved_kinds, settings.jobs, settings.lease_seconds, keep_seconds
         )
+        # The event loop should wait neither for a busy thread, nor for a collection of all that was imported.
+        sys.setswitchinterval(0.001)
+        gc.freeze()
         await self._health.set(LIVENESS, _SERVING)
         await self._set_ready(True)
         await server.start()

@@ -181,6 +181,6 @@ class Settings:
             values |= {"max_queued_jobs": 10**6, "max_streams": 10**6, "max_time_limit": math.inf}
             values |= {
                 "log_format": "text",
-                "log_level": "debug" if values["log_level"] == "debug" else "warning",
+                "log_level": "debug" if values["log_level"] == "debug" else "error",
             }
         return Settings(**values, limits=limits)
