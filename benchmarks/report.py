@@ -1,20 +1,16 @@
-"""Time, memory and size of the report, and of every other export: python benchmarks/report.py [STOPES.csv]
+"""Time, memory and size of the report and the other exports: python -m benchmarks.report [STOPES.csv]
 
-The baseline is Plotly writing the same 3-D view alone as a page. Each figure is from a fresh process, and
-includes its imports. STOPES.csv, a stope list, is scheduled and measured after the generated mines.
+The baseline is Plotly writing the same 3-D view alone as a page. Each figure is of a whole fresh process.
+STOPES.csv, a stope list, is scheduled and measured after the generated mines.
 """
 
-import multiprocessing
-import resource
-import runpy
 import sys
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.measure import heading, measure, row
 from stopeplan.api.plain import to_message
 from stopeplan.blockmodel import BlockModel
 from stopeplan.v1 import parameters_pb2 as pb
@@ -24,6 +20,7 @@ from stopeplan.v1.plan_pb2 import Plan
 SILVER = {"name": "ag", "grade_unit": "g/t", "price": 0.6, "price_unit": "g", "recovery": 0.9}
 ECONOMICS = {"mining_cost": 24, "processing_cost": 12, "milling": "ore_blocks", "metals": [SILVER]}
 OTHERS = ("csv", "dxf", "obj", "omf", "datamine", "surpac", "xlsx", "activities", "blocks_csv", "blocks_hdf5")
+BASELINE = "import sys, plotly.io; plotly.io.read_json(sys.argv[1]).write_html(sys.argv[2])"
 
 
 def scheduled(plan, periods):
@@ -35,9 +32,10 @@ def scheduled(plan, periods):
 
 def vein(shape, periods, split, folder):
     """Saves a plan, and its model with each block split `split` ways on each axis and roughened."""
+    from benchmarks.studies import deposit
     from stopeplan.layout import optimize_layout
 
-    grade = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "deposit.py"))["vein"](1, shape)
+    grade = deposit.vein(1, shape)
     economics, boxes = to_message(pb.Economics, ECONOMICS), pb.LayoutParameters(stope_size=[40, 40, 120])
     layout = optimize_layout(
         BlockModel.from_arrays({"ag": grade}), economics, boxes, pb.SolverOptions(gap=0.1)
@@ -58,9 +56,8 @@ def stope_list(path, folder):
     return len(plan.stopes), 0
 
 
-def exported(kind, folder):
-    """Seconds, peak MB and MB written."""
-    start = time.perf_counter()
+def write(kind, folder):
+    """What the server's worker does for one format."""
     from stopeplan.economics import value_blocks
     from stopeplan.writers import ExportSource, export
 
@@ -69,36 +66,39 @@ def exported(kind, folder):
         with (folder / "model").open("rb") as file:
             model = BlockModel.load(file)
     source = ExportSource(plan, model=lambda: model, ore=lambda m: value_blocks(m, plan.layout.economics).ore)
-    paths = export([source], to_message(ExportOptions, {"formats": [kind]}), folder)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return time.perf_counter() - start, peak, sum((folder / path).stat().st_size for path in paths) / 1e6
+    export([source], to_message(ExportOptions, {"formats": [kind]}), folder / kind)
 
 
-def baseline(folder):
-    start = time.perf_counter()
-    import plotly.io
+def python(*arguments):
+    run = measure([sys.executable, *map(str, arguments)], seconds=300)
+    if run.status:
+        sys.exit(run.capped or run.output)
+    return run
 
-    plotly.io.read_json(folder / "figure.json").write_html(folder / "bare.html")
-    return time.perf_counter() - start, (folder / "bare.html").stat().st_size / 1e6
+
+def exported(kind, folder):
+    run = python("-c", f"from benchmarks.report import *; write({kind!r}, Path({str(folder)!r}))")
+    return run, sum(path.stat().st_size for path in (folder / kind).iterdir()) / 1e6
 
 
 def main():
     mines = [(vein, (60, 13, 62), 22, 1), (vein, (60, 13, 62), 22, 4), (vein, (190, 26, 98), 40, 2)]
     mines += [(stope_list, Path(name)) for name in sys.argv[1:]]
-    context = multiprocessing.get_context("spawn")
-    print(f"{'stopes':>6} {'cells':>10} {'format':<11} {'s':>5} {'peak MB':>7} {'file MB':>7}  over baseline")
-    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-        for number, (make, *arguments) in enumerate(mines):
-            with tempfile.TemporaryDirectory() as name:
-                folder = Path(name)
-                stopes, cells = pool.submit(make, *arguments, folder).result()
-                pool.submit(exported, "figure", folder).result()
-                bare_seconds, bare_size = pool.submit(baseline, folder).result()
-                for kind in ("report", *(OTHERS if number == 2 else ())):
-                    seconds, peak, size = pool.submit(exported, kind, folder).result()
-                    row = f"{stopes:6,} {cells:10,} {kind:<11} {seconds:5.1f} {peak:7.0f} {size:7.1f}"
-                    ratios = f"  time {seconds / bare_seconds:.1f}, size {size / bare_size:.2f}"
-                    print(row + ratios * (kind == "report"), flush=True)
+    heading(
+        "Stopes", "Cells", "Format", "Seconds", "Peak MB", "File MB", "Time / baseline", "Size / baseline"
+    )
+    for number, (make, *arguments) in enumerate(mines):
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            mine = [f"{count:,}" for count in make(*arguments, folder)]
+            exported("figure", folder)
+            bare = python("-c", BASELINE, folder / "figure" / "figure.json", folder / "bare.html")
+            bare_size = (folder / "bare.html").stat().st_size / 1e6
+            for kind in ("report", *(OTHERS if number == 2 else ())):
+                run, size = exported(kind, folder)
+                ratios = [f"{run.seconds / bare.seconds:.1f}", f"{size / bare_size:.2f}"]
+                figures = f"{run.seconds:.1f}", f"{run.megabytes:,.0f}", f"{size:.1f}"
+                row(*mine, kind, *figures, *(ratios if kind == "report" else ["", ""]))
 
 
 if __name__ == "__main__":

@@ -173,7 +173,7 @@ def test_a_sweep_draws_a_line_for_each_setting_of_its_second_key(tmp_path):
     report = Report([scenario(*case) for case in cases], tmp_path)
     lines = report.traces("NPV")
     assert lines["1"]["x"] == [1500, 2000]
-    assert lines["1"]["y"] == pytest.approx([cases[n][0].plan.schedule.npv / 1e3 for n in (1, 0)])
+    assert lines["1"]["y"] == pytest.approx([cases[n][0].plan.schedule.npv / 1e6 for n in (1, 0)])
     assert lines["2"]["y"] == [None, None]
     assert "No plan for price=1500, delay=2 (failed). Refused." in report.text
 

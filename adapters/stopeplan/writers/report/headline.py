@@ -55,7 +55,11 @@ class Proof:
 
 def subtitle(source: ExportSource) -> str:
     methods = dict.fromkeys(filter(None, [source.layout_method, source.method]))
-    return "; ".join(METHODS[method] + (f" ({method})" if method.isupper() else "") for method in methods)
+    parts = [METHODS[method] + (f" ({method})" if method.isupper() else "") for method in methods]
+    layout = source.plan.layout
+    if layout.HasField("risk") and layout.parameters.grades != parameters_pb2.GRADE_SOURCE_ESTIMATE:
+        parts.append(f"figures are means over {counted(layout.risk.realisations, 'realisation')}")
+    return "; ".join(parts)
 
 
 def file_name(plan: Plan) -> str:
@@ -169,9 +173,8 @@ def _layout_proof(source: ExportSource) -> Proof:
         return Proof("optimal", "The layout was chosen for NPV.", claim, scope)
     claim = "No layout of this kind is worth more"
     if weight := layout.parameters.risk_weight:
-        scope = (
-            f"Worth is {given(1 - weight)} of the expected value plus {given(weight)} of the CVaR. {scope}"
-        )
+        mix = f"{given(1 - weight)} of its expected value plus {given(weight)} of its CVaR"
+        claim = f"It scores {whole(layout.value)}, as {mix}. No layout of this kind scores more"
     return _proof("layout", layout, layout.value, claim, scope)
 
 
@@ -191,7 +194,7 @@ def _schedule_proof(source: ExportSource) -> Proof:
     rules = "under these limits and penalties" if priced else "within these limits"
     family = f"No schedule of these {counted(len(source.stopes), 'stope')} {manner}{rules}"
     scope = (
-        "The stopes were chosen for their undiscounted value; others may give a greater NPV."
+        "The stopes were chosen without regard to time; others may give a greater NPV."
         if source.layout_method
         else "The stopes are taken as listed; nothing is proven about their design."
     )

@@ -144,7 +144,7 @@ def _recovery(source: ExportSource, band: pb.GradeLimit | pb.MetalLimit) -> Floa
     shares = np.divide(recovered, mined, out=np.full(count, metal.recovery), where=mined > 0)
     for entry in plan.schedule.parameters.recoveries:
         if entry.metal == metal.name:
-            shares *= np.resize(entry.recovery, count) / metal.recovery
+            shares = np.resize(entry.recovery, count)
     return np.asarray(shares)
 
 
@@ -155,6 +155,7 @@ def _grades(source: ExportSource) -> Iterator[Limit]:
         unit = metal.grade_unit if metal else ""
         measure, recovery = Measure(column, unit, periods[column].to_numpy()), _recovery(source, band)
         unit += " recovered" if band.basis == pb.GRADE_BASIS_RECOVERED else ""
+        unit += " in each realisation" * band.across_realisations
         penalty = band.penalty if band.HasField("penalty") else None
         for word, end, numbers in (("Highest", "max", band.max), ("Lowest", "min", band.min)):
             if numbers:

@@ -67,6 +67,8 @@ def _grade(source: ExportSource, periods: pd.DataFrame, column: str, limits: lis
     lines, note = _limit_traces(periods[column].to_numpy(), limits)
     if any("recovered" in limit.setting for limit in limits):
         note += " Limits on recovered grade are drawn as the head grade that gives them."
+    if any(limit.missed and "realisation" in limit.setting for limit in limits):
+        note += " A period misses a limit if any realisation does."
     axes = period_axis(len(periods)), plot.amount_axis(plot.text(grade_title(source.plan, column), 36))
     return Chart(
         f"Grade mined: {column.removeprefix(GRADE_PREFIX)}",

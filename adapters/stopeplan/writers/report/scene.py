@@ -151,8 +151,10 @@ class Scene:
             # Steps follow the whole mine's size, so that a short axis is not crowded.
             step = min(round_step((high - low).max() / 6), round_step((high[a] - low[a]) / 3))
             ticks = np.arange(np.ceil(low[a] / step), high[a] / step) * step
+            # A title stands at a fixed distance from its axis, too near for a map's long numbers.
+            clear = "<br><br>" if a < 2 and np.abs(ticks).max(initial=0) >= 1e4 else ""
             scene["xyz"[a] + "axis"] = {
-                "title": {"text": title, "font": {"size": 12}},
+                "title": {"text": clear + title, "font": {"size": 12}},
                 "range": [low[a] - shift[a], high[a] - shift[a]],
                 "tickvals": (ticks - shift[a]).tolist(),
                 "ticktext": [f"{tick + 0:.10g}" for tick in ticks],
