@@ -1,5 +1,6 @@
 #include "client.h"
 
+#include <google/protobuf/unknown_field_set.h>
 #include <grpcpp/grpcpp.h>
 
 #include <algorithm>
@@ -20,6 +21,25 @@ constexpr std::size_t kChunkBytes = 1 << 20;
 bool IsLoopback(const std::string& address) {
   const std::string host = address.substr(0, address.rfind(':'));
   return host == "localhost" || host == "127.0.0.1" || host == "[::1]";
+}
+
+// A proxy may change a call's code, but not the details: a google.rpc.Status, with the code in field 1 and the
+// message in field 2.
+grpc::Status AsTheServerSentIt(const grpc::Status& status) {
+  using Field = google::protobuf::UnknownField;
+  google::protobuf::UnknownFieldSet fields;
+  if (status.ok() || !fields.ParseFromString(status.error_details())) return status;
+  grpc::StatusCode code = status.error_code();
+  std::string message = status.error_message();
+  for (int i = 0; i < fields.field_count(); ++i) {
+    const Field& field = fields.field(i);
+    if (field.number() == 1 && field.type() == Field::TYPE_VARINT && field.varint() != grpc::OK) {
+      code = static_cast<grpc::StatusCode>(field.varint());
+    } else if (field.number() == 2 && field.type() == Field::TYPE_LENGTH_DELIMITED) {
+      message = field.length_delimited();
+    }
+  }
+  return {code, message, status.error_details()};
 }
 
 // A cut connection has several codes, by way of gRPC itself or a proxy. Only the server attaches details.
@@ -64,7 +84,7 @@ void Client::Persist(const Attempt& attempt) const {
     grpc::ClientContext context;
     if (!options_.token.empty()) context.AddMetadata("authorization", "Bearer " + options_.token);
     bool headway = false;
-    const grpc::Status status = attempt(context, headway);
+    const grpc::Status status = AsTheServerSentIt(attempt(context, headway));
     if (status.ok()) return;
     if (headway || deadline == Clock::time_point::max()) deadline = Clock::now() + options_.retry;
     if (!IsPassing(status) || Clock::now() >= deadline) throw Error(status);

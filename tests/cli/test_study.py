@@ -74,6 +74,8 @@ def test_windows_paths(study, tmp_path, path):
         ("mine.csv", "absent.csv", "absent.csv: there is no such file"),
         ('[model]\npath = "mine.csv"', "", "model.path is required"),
         (mine.STUDY, 'layout.stopes = "mine.csv"\nmodel.margin = 5', "cannot apply to the ready stopes"),
+        ("[layout]", '[layout]\nstopes = "mine.csv"', "layout.stope_size cannot apply to the given stopes"),
+        (mine.STUDY, 'layout.stopes = "mine.csv"\nschedule = { discount_rate = 0, joint = true }', "joint"),
         ("[layout]", "[layout]\nmin_grades = { au = 1 }", "min_grades.au is none of economics.metals"),
         ("stope_size = [40, 40, 120]", "stope_sizes = [[4, 4, 4], [4, 4]]", "layout.stope_sizes[1]"),
         ("[schedule]", '[schedule]\ngrade_limits = [{ metal = "au", min = 1 }]', "have no grade"),

@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import grpc
 from grpc_status import rpc_status
@@ -36,6 +37,12 @@ def chunk(name, data=b"x"):
     return job_pb2.ExportResponse(file_name=name, data=data)
 
 
+class Proxied(NamedTuple):
+    """A refusal of an unfinished upload as HAProxy passes it on: its details are intact, but not its code."""
+
+    error: StopeplanError
+
+
 class Script(grpc.GenericRpcHandler):
     """Each call, whatever its method, plays the next act: replies, then perhaps a code or an error.
 
@@ -52,6 +59,10 @@ class Script(grpc.GenericRpcHandler):
             for step in act:
                 if isinstance(step, grpc.StatusCode):
                     context.abort(step, "cut")
+                elif isinstance(step, Proxied):
+                    sent = step.error.to_status().SerializeToString()
+                    context.set_trailing_metadata([("grpc-status-details-bin", sent)])
+                    context.abort(grpc.StatusCode.CANCELLED, "cut")
                 elif isinstance(step, StopeplanError):
                     context.abort_with_status(rpc_status.to_status(step.to_status()))
                 else:

@@ -17,7 +17,7 @@ from stopeplan import (
 )
 from stopeplan.v1 import block_model_pb2, job_pb2, layout_pb2
 from tests.client import mine
-from tests.client.scripted import JOB, chunk, opening, progress, result, scripted, stopes
+from tests.client.scripted import JOB, Proxied, chunk, opening, progress, result, scripted, stopes
 
 
 def lay_out(client, **keywords):
@@ -88,6 +88,14 @@ def test_a_refusal_in_the_middle_of_an_upload_is_not_taken_for_a_cut(connect, tm
         for _ in range(20):
             with pytest.raises(AuthenticationError, match="wrong token"):
                 client.upload_model(tmp_path / "m.csv")
+
+
+def test_the_servers_details_count_for_more_than_a_proxys_code(connect, tmp_path):
+    (tmp_path / "m.csv").write_bytes(b"x,y,z\n")
+    acts = [Proxied(UnavailableError("no database"))], [Proxied(AuthenticationError("wrong token"))]
+    with scripted(*acts) as server, pytest.raises(AuthenticationError, match="wrong token"):
+        connect(server.address).upload_model(tmp_path / "m.csv")
+    assert len(server.calls) == 2
 
 
 def test_an_upload_that_is_given_up_leaves_no_model(server, tmp_path):

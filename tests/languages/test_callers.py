@@ -7,9 +7,11 @@ from pathlib import Path
 import ezdxf
 import pytest
 
+from stopeplan import AuthenticationError, UnavailableError
 from tests.client import mine
 from tests.client.guarded import guarded_server
 from tests.client.relay import cutting
+from tests.client.scripted import Proxied, scripted
 from tests.servers import environment
 from tests.system import require
 
@@ -73,3 +75,8 @@ def test_a_plan_from_upload_to_dxf(language, server, tmp_path):
     assert admitted.returncode == 1 and "bad.csv" in admitted.stderr
     assert refused.returncode == 1 and "token is wrong" in refused.stderr
     assert "absent.csv" in run(server.address, "absent.csv").stderr
+
+    acts = [Proxied(UnavailableError("no database"))], [Proxied(AuthenticationError("not this token"))]
+    with scripted(*acts) as proxy:
+        assert "not this token" in run(proxy.address, "bad.csv").stderr
+    assert len(proxy.calls) == 2

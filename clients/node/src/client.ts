@@ -6,7 +6,7 @@ import { Readable, type Writable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
 
 import * as grpc from "@grpc/grpc-js";
-import { loadSync } from "@grpc/proto-loader";
+import { fromJSON, loadSync, type MessageTypeDefinition } from "@grpc/proto-loader";
 
 import type { ProtoGrpcType as ModelApi } from "./generated/block_model";
 import type { ProtoGrpcType as LayoutApi } from "./generated/layout";
@@ -46,6 +46,11 @@ const api = grpc.loadPackageDefinition(
     oneofs: true,
   }),
 ) as unknown as ModelApi & LayoutApi & ScheduleApi;
+
+// The part of google.rpc.Status that is needed here.
+const Status = fromJSON({
+  nested: { Status: { fields: { code: { type: "int32", id: 1 }, message: { type: "string", id: 2 } } } },
+}).Status as MessageTypeDefinition<object, { code: number; message: string }>;
 
 const CHUNK_BYTES = 1 << 20;
 const CHANNEL = {
@@ -168,14 +173,17 @@ export class Client {
         return await attempt(() => (deadline = Infinity));
       } catch (error) {
         deadline = Math.min(deadline, Date.now() + 1000 * this.retrySeconds);
-        if (!isPassing(error as Partial<grpc.ServiceError>) || Date.now() >= deadline) throw error;
+        const fault = error as Partial<grpc.ServiceError>;
+        const [details] = fault.metadata?.get("grpc-status-details-bin") ?? [];
+        if (details) {
+          // A proxy may change the call's code, but leaves the server's details as they are.
+          const { code, message } = Status.deserialize(details as Buffer);
+          Object.assign(fault, { code, message, details: message });
+        }
+        const passing = fault.code === grpc.status.UNAVAILABLE || (!details && CUT.includes(fault.code!));
+        if (!passing || Date.now() >= deadline) throw error;
         await sleep(250 + 500 * Math.random());
       }
     }
   }
-}
-
-function isPassing({ code, metadata }: Partial<grpc.ServiceError>): boolean {
-  const fromServer = Boolean(metadata?.get("grpc-status-details-bin").length);
-  return code === grpc.status.UNAVAILABLE || (CUT.includes(code!) && !fromServer);
 }

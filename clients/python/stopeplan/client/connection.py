@@ -66,7 +66,9 @@ class Patience:
         connection, endpoint = self._connection, self._connection.transport.endpoint
         if deliberate or not any(words in status.message.lower() for words in _NOT_CONNECTED):
             connection.has_connected = True
-        if error.code() not in _CUT or (deliberate and error.code() != grpc.StatusCode.UNAVAILABLE):
+        # A proxy may change the call's code, but leaves the server's details as they are.
+        passing = status.code == grpc.StatusCode.UNAVAILABLE.value[0] if deliberate else error.code() in _CUT
+        if not passing:
             raise StopeplanError.from_status(status) from None
         if endpoint.gone:
             raise UnavailableError("the private server has ended") from None

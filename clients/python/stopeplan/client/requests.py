@@ -58,7 +58,7 @@ def layout_request(
     if stopes is None:
         consistency.resolve_layout(request.layout, resolved)
     elif (name := name_of(stopes)).startswith("stopeLists/"):
-        resolve(request.layout, "layout")
+        consistency.resolve_valuing(request.layout, resolved)
         request.stope_list = name
     else:
         raise InputError(f"'{name}' is not a stope list from upload_stopes")
