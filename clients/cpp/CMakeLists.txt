@@ -3,8 +3,8 @@ project(stopeplan_client CXX)
 
 set(STOPEPLAN_PROTO_DIR "${CMAKE_CURRENT_SOURCE_DIR}/../../proto" CACHE PATH "Holds stopeplan/v1/*.proto")
 
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(GRPC REQUIRED IMPORTED_TARGET grpc++ protobuf)
+find_package(Protobuf REQUIRED)
+find_package(gRPC CONFIG REQUIRED)
 find_program(PROTOC protoc REQUIRED)
 find_program(GRPC_PLUGIN grpc_cpp_plugin REQUIRED)
 
@@ -25,7 +25,7 @@ add_custom_command(
 add_library(stopeplan client.cc ${messages} ${stubs})
 target_compile_features(stopeplan PUBLIC cxx_std_17)
 target_include_directories(stopeplan PUBLIC "${CMAKE_CURRENT_SOURCE_DIR}" "${CMAKE_CURRENT_BINARY_DIR}")
-target_link_libraries(stopeplan PUBLIC PkgConfig::GRPC)
+target_link_libraries(stopeplan PUBLIC gRPC::grpc++ protobuf::libprotobuf)
 
 # Most of the build would go on parsing the same headers. Message files cannot be joined: their names clash.
 set_target_properties(stopeplan PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
