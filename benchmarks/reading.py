@@ -8,6 +8,7 @@ import multiprocessing
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -34,6 +35,8 @@ def apart(function, *arguments):
 
 def write_table(path: Path, rows: int, kind: str) -> None:
     import pandas as pd
+    import pyarrow as pa
+    from pyarrow import csv
 
     from stopeplan.blockmodel import Frame
 
@@ -49,7 +52,8 @@ def write_table(path: Path, rows: int, kind: str) -> None:
         columns = {"dx": 10, "dy": 8, "dz": height}
     columns |= {name: rng.lognormal(0, 1, rows).round(4) for name in ("au", "cu")}
     columns |= {"density": rng.uniform(2.5, 3.2, rows).round(3), "rock": rng.choice(["OX", "TR", "FR"], rows)}
-    pd.DataFrame(points, columns=list("xyz")).assign(**columns).to_csv(path, index=False)
+    table = pa.Table.from_pandas(pd.DataFrame(points, columns=list("xyz")).assign(**columns))
+    csv.write_csv(table, path, csv.WriteOptions(quoting_style="none"))
     if kind == "untidy":
         with path.open("a") as file:
             file.write("\nTotal,,,,,,\n")
@@ -68,9 +72,13 @@ def write_stack(path: Path, kind: str) -> None:
             file.attrs["block_size"] = 10
 
 
-def with_pandas(path: Path) -> tuple[float, float]:
+def with_pandas(path: Path, one_thread: bool = False) -> tuple[float, float]:
+    """From version 3.1, pandas parses on every core unless told otherwise."""
     import pandas as pd
 
+    if one_thread:
+        with suppress(pd.errors.OptionError):
+            pd.set_option("mode.max_threads", 1)
     start = time.perf_counter()
     pd.read_csv(path)
     return time.perf_counter() - start, peak_megabytes()
@@ -100,9 +108,11 @@ def measure(path: Path, rows: int, kind: str, repeats: int) -> tuple[float, floa
     apart(write_table, path, rows, kind)
     runs = [(apart(with_stopeplan, path, rows), apart(with_pandas, path)) for _ in range(repeats)]
     (seconds, megabytes), (baseline, its_megabytes) = map(min, zip(*runs, strict=True))
+    single = min(apart(with_pandas, path, True)[0] for _ in range(repeats))
     print(
         f"{kind:12} {rows:>10,} rows {seconds:6.2f} s {megabytes:6.0f} MB   "
-        f"pandas {baseline:5.2f} s {its_megabytes:5.0f} MB   ratio {seconds / baseline:.2f}",
+        f"pandas {baseline:5.2f} s {its_megabytes:5.0f} MB   ratio {seconds / baseline:.2f}   "
+        f"on one thread {single:5.2f} s   ratio {seconds / single:.2f}",
         flush=True,
     )
     return seconds, seconds / baseline, megabytes

@@ -212,6 +212,22 @@ def gslib_without_its_grid(path):
 
 
 @upright
+def gslib_from_a_spreadsheet(path):
+    rows = np.column_stack([AU.ravel("F"), DENSITY.ravel("F")])
+    np.savetxt(path, rows, "%g", ",", header="Grid (9x7x8),\n2,\nau,\ndensity,", comments="")
+    return dict(PLACE)
+
+
+@upright
+def vulcan_ascii(path):
+    frame = sub_blocks()
+    frame[["xcentre", "ycentre", "zcentre"]] = frame[list("xyz")] - CORNER
+    write(
+        path, frame, names=[*(f"{a}{end}" for end in ("world", "length") for a in "xyz"), *frame.columns[6:]]
+    )
+
+
+@upright
 def geo_eas_points(path):
     header = "Blocks\n5\nEasting\nNorthing\nElevation\nau\ndensity"
     np.savetxt(path, table().iloc[:, :5], "%14.3f", header=header, comments="")

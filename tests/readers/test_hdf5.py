@@ -154,3 +154,25 @@ def test_pickles_are_never_loaded(path, tmp_path, layout):
 def test_a_compression_that_needs_a_plugin_is_named(path):
     table().to_hdf(path, key="blocks", complib="blosc", complevel=5, format="table")
     assert "compressed with blosc" in refusal(path).message
+
+
+@in_process
+@pytest.mark.parametrize("where", ["/", "meta", "blocks/au"])
+def test_geometry_by_axis_wherever_it_is_kept(path, where):
+    with h5py.File(path, "w") as file:
+        file.update({"blocks/au": AU, "blocks/density": DENSITY})
+        file.create_group("meta")
+        file["blocks/au"].attrs["units"] = "oz/ft"
+        file[where].attrs.update(zip(["x0", "y0", "z0", "dx", "dy", "dz"], [*CORNER, *SIZE], strict=True))
+    assert_is_deposit(read(path))
+
+
+@in_process
+def test_columns_spread_over_groups_but_never_over_models(path):
+    with h5py.File(path, "w") as file:
+        for name, column in table(sizes=True).iloc[:, :8].items():
+            file[f"{'grades' if name in ('au', 'density') else 'cells'}/{name}"] = column
+    assert_is_deposit(read(path))
+    with h5py.File(path, "a") as file:
+        file.copy("cells", "other model")
+    assert refusal(path, object="cells").metadata["field"] == "model.density"

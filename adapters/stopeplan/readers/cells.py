@@ -79,7 +79,8 @@ def from_strings(strings: Any, decimal: str = ".", *, as_text: bool = False) -> 
     numeric = _matches(bare, _NUMBER[decimal])
     absent = pc.is_in(pc.utf8_lower(bare), pa.array(NO_VALUE, bare.type)).to_numpy(zero_copy_only=False)
     absent |= _matches(bare, _BELOW_DETECTION)
-    counts = np.bincount(codes, minlength=len(labels))
+    # Rows need counting only to weigh numbers against words.
+    counts = np.bincount(codes, minlength=len(labels)) if numeric.any() else np.ones(len(labels), np.intp)
     wrong = ~(numeric | absent) & (counts > 0)
     if not as_text and not wrong.any():
         values = np.full(len(labels), np.nan)
@@ -93,7 +94,9 @@ def from_strings(strings: Any, decimal: str = ".", *, as_text: bool = False) -> 
         why = f" where the decimal mark is '{decimal}'" if is_number(cell) else ""
         fault = row, f"'{cell}' is not a number{why}"
     blank = pc.equal(labels, "").to_numpy(zero_copy_only=False)
-    return Text(np.where(blank, -1, np.arange(len(blank))).astype(np.int32)[codes], labels.to_pylist(), fault)
+    if encoded.null_count or blank[:-1].any():
+        codes = np.where(blank, -1, np.arange(len(blank))).astype(np.int32)[codes]
+    return Text(codes, labels.to_pylist(), fault)
 
 
 def from_arrow(column: Any, decimal: str = ".") -> Column | None:

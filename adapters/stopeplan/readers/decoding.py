@@ -118,8 +118,15 @@ def _is_utf8(chunk: bytes) -> bool:
 
 def _whole_lines(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
-        while chunk := file.read(_CHUNK):
-            yield chunk + file.readline(_LONGEST_LINE)
+        # Finding each part's end first saves joining two pieces, which would copy the whole file.
+        while True:
+            start = file.tell()
+            file.seek(start + _CHUNK)
+            size = _CHUNK + len(file.readline(_LONGEST_LINE))
+            file.seek(start)
+            if not (chunk := file.read(size)):
+                return
+            yield chunk
 
 
 def _recoded(path: Path, encoding: str, errors: str) -> Iterator[bytes]:

@@ -17,15 +17,18 @@ from stopeplan.readers.table import Header, Reading, Table, by
 
 
 def names_promised(lines: Sequence[bytes]) -> int:
-    count = re.match(rb"\s*([0-9]{1,4})(\s|$)", lines[1]) if len(lines) > 1 else None
+    count = re.match(rb"\s*([0-9]{1,4})(\s|,*\s*$)", lines[1]) if len(lines) > 1 else None
     return min(int(count[1]), MOST_COLUMNS) if count else 0
 
 
 def heading(lines: Sequence[str], reading: Reading) -> Heading | None:
     """None for a file of another kind."""
     count = names_promised([line.encode() for line in lines[:2]])
-    names = [clean(line) for line in lines[2 : 2 + count]]
-    first = next((line.split() for line in lines[2 + count :] if line.strip()), [])
+    names = [clean(line).rstrip(",;") for line in lines[2 : 2 + count]]
+    line = next((line for line in lines[2 + count :] if line.strip()), "")
+    # Some programs put commas between the numbers, and a spreadsheet pads the names with them.
+    separator = "," if count > 1 and len(line.split(",")) == count and len(line.split()) != count else None
+    first = [clean(cell) for cell in line.split(separator)]
     worded = len(names) == count > 0 and all(name and not is_number(name.split()[0]) for name in names)
     if (
         reading.options.dialect in ("", "gslib")
@@ -34,8 +37,8 @@ def heading(lines: Sequence[str], reading: Reading) -> Heading | None:
         and any(map(is_number, first))
     ):
         reading.settle("dialect", "gslib")
-        reading.settle("separator", "space")
-        return Heading(names, 2 + count, count, [[lines[0]], lines[1].split()])
+        reading.settle("separator", separator or "space")
+        return Heading(names, 2 + count, count, [[lines[0]], lines[1].strip(",;").split()])
     if reading.options.dialect == "gslib":
         raise reading.needs("dialect", "does not open as GSLIB does: a title, a count, and that many names")
     return None

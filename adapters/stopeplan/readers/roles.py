@@ -31,7 +31,14 @@ _ALIASES = {
     "realisation": "realisation realization real ireal simulation sim isim simnum",
 }
 # These count only where no other spelling does.
-_FAINT = {"x": "e est", "y": "n", "z": "altitude", "i": "col column", "j": "row", "k": "bench level layer"}
+_FAINT = {
+    "x": "e est me",
+    "y": "n mn",
+    "z": "altitude mrl",
+    "i": "col column",
+    "j": "row",
+    "k": "bench level layer",
+}
 for _axis, _index in zip(XYZ, INDICES, strict=True):
     _ALIASES[_axis] = f"{_CENTROID.replace('@', _axis)} {_COMPASS[_axis]}"
     # Micromine's _EAST is the size along EAST.
@@ -138,6 +145,8 @@ def _recognised(role: str, table: Table, roles: Mapping[str, str], reading: Read
     own = [name for name in names if bare(name)[0] == role.replace("_", "")]
     numeric = [name for name in names if not isinstance(c := table.columns[name], Text) or c.fault]
     # A column of words is a rival to none, and is itself at fault only where it cannot mean anything else.
+    # Vulcan's xcentre is from the model's origin, so its xworld is the one.
+    own = own or [name for name in names if bare(name)[0] == f"{role}world"]
     names = own or numeric or (names if role in XYZ else [])
     if len(names) > 1:
         problem = f"{listed(names)} could each be {role}; choose one with model.columns.{role}"

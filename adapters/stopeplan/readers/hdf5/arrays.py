@@ -62,7 +62,7 @@ def _axis_order(shape: Shape, vectors: dict[str, Any], group: Any, source: Sourc
             return "".join(axes).replace("?", "")
     # The order of the three axes alone may be given for arrays that have a fourth.
     stated = "".join(
-        filter(str.isalpha, "".join(map(text, facts(group, source).get("axis_order", ()))))
+        filter(str.isalpha, "".join(map(text, facts([group.file, group], source).get("axis_order", ()))))
     ).lower()
     if sorted(stated) == list("xyz"):
         return stated

@@ -45,6 +45,11 @@ def read(store: Store, matlab: bool) -> Table:
 def _group(format: str, group: Any, header: Header, source: Source) -> Table:
     reading, members = source.store.reading, source.members(group)
     shape = _block_shape(members, source)
+    if len(shape) == 1 and (relatives := source.relatives(group, shape)):
+        reading.note(
+            f"Columns {listed(list(relatives))} are taken from other groups, as they have a value a block"
+        )
+        members |= relatives
     vectors = arrays.coordinate_vectors(members, source) if len(shape) != 1 else {}
 
     def fits(layer: Shape) -> bool:

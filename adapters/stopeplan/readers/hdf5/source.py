@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,13 +20,23 @@ from stopeplan.readers.table import Header
 
 Shape = tuple[int, ...]
 
-_FACTS = {
+_METADATA = ("meta", "metadata", "header", "geometry", "grid")
+_FACTS: dict[str, tuple[str, ...]] = {
     "origin": ("origin", "corner", "minimumcorner"),
-    "block_size": ("blocksize", "cellsize", "spacing", "voxelsize", "blockdimensions"),
+    "block_size": ("blocksize", "cellsize", "spacing", "voxelsize", "blockdimensions", "resolution"),
     "rotation": ("rotation", "azimuth"),
     "axis_order": ("axisorder", "axes"),
     "length_unit": ("lengthunit", "units", "unit"),
 }
+for _axis in roles.XYZ:
+    _FACTS[f"origin {_axis}"] = (f"{_axis}0", f"{_axis}origin", f"origin{_axis}", f"{_axis}morig")
+    _FACTS[f"block_size {_axis}"] = (
+        f"d{_axis}",
+        f"{_axis}inc",
+        f"{_axis}size",
+        f"size{_axis}",
+        f"{_axis}siz",
+    )
 _FACT_OF = {name: fact for fact, names in _FACTS.items() for name in names}
 
 
@@ -43,10 +55,22 @@ class Source:
         return {
             name: node
             for name, node in datasets(group).items()
-            if not node.dtype.names
-            and node.shape
-            and roles.bare(name)[0] not in _FACT_OF
-            and not is_matlab_other(node)
+            if not node.dtype.names and node.shape and not _fact(name, node) and not is_matlab_other(node)
+        }
+
+    def relatives(self, group: Any, shape: Shape) -> dict[str, Any]:
+        """Columns kept in other groups, such as `grades/au` beside `coordinates/x`. Other models' are not."""
+        found: dict[str, Any] = {}
+        for path, other in self.store.nodes.items():
+            if isinstance(other, h5py.Group) and other != group and not path.startswith("#"):
+                members = {n: node for n, node in self.members(other).items() if self.shape(node) == shape}
+                if {roles.role_of(name) for name in members} & set(roles.XYZ + roles.INDICES):
+                    return {}
+                found |= {f"{path}/{name}": node for name, node in members.items()}
+        short = [path.rpartition("/")[2] for path in found]
+        taken = Counter([*short, *group])
+        return {
+            name if taken[name] == 1 else path: found[path] for name, path in zip(short, found, strict=True)
         }
 
     def array(self, dataset: Any) -> NDArray[Any]:
@@ -78,22 +102,37 @@ def is_matlab_other(dataset: Any) -> bool:
     )
 
 
-def facts(node: Any, source: Source) -> dict[str, NDArray[Any]]:
-    """Attributes and small datasets, of the node or else of what holds it."""
+def _fact(name: str, dataset: Any = None) -> str | None:
+    """What an attribute or a small dataset of this name tells. A `dx` with a value a block is a column."""
+    fact = _FACT_OF.get(roles.bare(name)[0])
+    most = 1 if " " in (fact or "") else 50
+    return fact if dataset is None or dataset.size <= most else None
+
+
+def facts(holders: Sequence[Any], source: Source) -> dict[str, NDArray[Any]]:
+    """Their attributes and small datasets. The last holder to state a fact has its way."""
     found = {}
-    for holder in (source.store.file, node.parent, node):
-        small = datasets(holder) if isinstance(holder, h5py.Group) else {}
-        for name in (*small, *holder.attrs):
-            fact = _FACT_OF.get(roles.bare(str(name))[0])
-            if fact and (name not in small or small[name].size < 50):
-                value = np.ravel(source.store.load(small[name]) if name in small else holder.attrs[name])
-                is_characters = name in small and text(small[name].attrs.get("MATLAB_class")) == "char"
+    for holder in holders:
+        for name, dataset in (datasets(holder) if isinstance(holder, h5py.Group) else {}).items():
+            if fact := _fact(name, dataset):
+                value = np.ravel(source.store.load(dataset))
+                is_characters = text(dataset.attrs.get("MATLAB_class")) == "char"
                 found[fact] = np.array(["".join(map(chr, value))]) if is_characters else value
+        found |= {fact: np.ravel(holder.attrs[name]) for name in holder.attrs if (fact := _fact(str(name)))}
     return found
 
 
 def header_of(node: Any, source: Source) -> Header:
-    stated = facts(node, source)
+    """From what holds the node, a group of metadata beside it, its arrays, and the node itself."""
+    beside = [group for name, group in node.parent.items() if name.lower() in _METADATA and group is not None]
+    members = source.members(node).values() if isinstance(node, h5py.Group) else ()
+    # An array's units are those of its grades.
+    on_arrays = facts([member for member in members if member.ndim >= 3], source)
+    on_arrays.pop("length_unit", None)
+    stated = on_arrays | facts([source.store.file, node.parent, *beside, node], source)
+    for fact in ("origin", "block_size"):
+        if fact not in stated and all(f"{fact} {axis}" in stated for axis in roles.XYZ):
+            stated[fact] = np.concatenate([stated[f"{fact} {axis}"] for axis in roles.XYZ])
     numbers = {fact: value.astype(float) for fact, value in stated.items() if value.dtype.kind in "iuf"}
     header = Header(length_unit=text(stated.get("length_unit")))
     if len(numbers.get("origin", ())) == 3:
@@ -108,7 +147,8 @@ def header_of(node: Any, source: Source) -> Header:
 def axis_names(dataset: Any, source: Source) -> list[str]:
     """`x`, `y`, `z` or `?` for each axis, by an attribute or the dimensions' labels or scales; else none."""
     stated = [
-        " ".join(map(text, facts(node, source).get("axis_order", ()))) for node in (dataset, dataset.parent)
+        " ".join(map(text, facts([node], source).get("axis_order", ())))
+        for node in (dataset, dataset.parent, dataset.file)
     ]
     words = [re.findall(r"\w+", names) for names in stated]
     labels = [axis.label or (axis[0].name.rpartition("/")[2] if len(axis) else "") for axis in dataset.dims]
