@@ -1,6 +1,6 @@
 """What the service adds to a tiny job, from request to result; and how soon Stop and a take-over come.
 
-python benchmarks/latency.py [--jobs 30]
+python -m benchmarks.latency [--jobs 30]
 
 The baseline of an upload, a layout or a schedule is the same function called with no service.
 """
@@ -8,12 +8,8 @@ The baseline of an upload, a layout or a schedule is the same function called wi
 import argparse
 import os
 import statistics
-import sys
 import tempfile
 import time
-from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import stopeplan
 from stopeplan.client import requests

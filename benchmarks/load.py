@@ -1,6 +1,6 @@
 """Many callers and small jobs, through HAProxy to two replicas on PostgreSQL, all on loopback.
 
-python benchmarks/load.py [--jobs 500] [--callers 50] [--kill-every 0 8]
+python -m benchmarks.load [--jobs 500] [--callers 50] [--kill-every 0 8]
 
 It runs twice: undisturbed, as the baseline, and with `kill -9` of each replica in turn. A job is lost if its
 one call does not return the right plan, and doubled if the service made or ended it twice.
@@ -19,8 +19,6 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from itertools import cycle
 from pathlib import Path
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import grpc
 

@@ -34,8 +34,8 @@ def find_haproxy() -> str | None:
 
 def find_postgres() -> Path | None:
     """The folder of its programs, which Debian keeps off the path."""
-    found = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")) or [shutil.which("initdb")]
-    return Path(found[-1]).resolve().parent if found[-1] else None
+    found = max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None) or shutil.which("initdb")
+    return Path(found).resolve().parent if found else None
 
 
 def free_address() -> str:
@@ -118,7 +118,7 @@ class Postgres(Service):
             how |= {"user": user.pw_uid, "group": user.pw_gid, "extra_groups": []}
             for path in folder, folder / "password":
                 os.chown(path, user.pw_uid, user.pw_gid)
-        initdb = [programs / "initdb", "-D", "data", "-U", "stopeplan", "--pwfile=password", "--no-sync"]
+        initdb = [str(programs / "initdb"), "-D", "data", "-U", "stopeplan", "--pwfile=password", "--no-sync"]
         initdb += ["--auth=scram-sha-256", "--encoding=UTF8", "--locale=C"]
         if (made := subprocess.run(initdb, capture_output=True, text=True, check=False, **how)).returncode:
             shutil.rmtree(folder)
