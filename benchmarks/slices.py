@@ -7,6 +7,7 @@ import argparse
 import os
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
 from benchmarks.measure import heading, row, run_study
@@ -65,7 +66,7 @@ def main() -> None:
         "--box", nargs=3, type=float, default=[20, 10, 30], help="the boxes beside those studies"
     )
     arguments = parser.parse_args()
-    economics = load(STUDY, []).economics
+    economics = to_message(pb.Economics, tomllib.loads(STUDY.read_text("utf-8"))["economics"])
     layouts = [to_message(pb.LayoutParameters, layout) for layout in LAYOUTS.values()]
     for layout in layouts:
         optimize_layout(BlockModel.from_arrays({"ag": deposit.vein(0, (12, 13, 12))}), economics, layout)

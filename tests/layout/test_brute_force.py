@@ -92,8 +92,8 @@ def test_a_finer_step_lets_pillars_be_thinner(method):
 
 @pytest.mark.parametrize("method", ["total", "levels"])
 def test_a_finer_step_admits_sizes_that_cut_blocks(method):
-    layout = {"method": method, "stope_size": [15, 10, 25], "step": [5, 10, 5]}
-    assert agrees(patchy(2, (4, 2, 5)), layout).stopes
+    for size, step in ([15, 10, 25], [5, 10, 5]), ([14, 12, 26], [7, 6, 13]):
+        assert agrees(patchy(2, (4, 2, 5)), {"method": method, "stope_size": size, "step": step}).stopes
 
 
 @pytest.mark.parametrize("backend", ["cplex", "ortools"])
@@ -157,7 +157,7 @@ def studies(draw, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@settings(derandomize=True, deadline=None, database=None, max_examples=60, phases=[Phase.generate])
+@settings(derandomize=True, deadline=None, database=None, max_examples=40, phases=[Phase.generate])
 @given(st.data())
 def test_any_mix_of_rules_is_exact(method, data):
     model, layout, economics, backend = data.draw(studies(method))

@@ -20,8 +20,8 @@ from stopeplan.solvers.search import Best, Effort
 from stopeplan.v1.parameters_pb2 import LAYOUT_METHOD_TOTAL, LayoutParameters
 from stopeplan.v1.plan_pb2 import Stope
 
-# Positions times sizes, where they outnumber the model's cells. Each takes about 150 bytes.
-MOST_POSITIONS = 20_000_000
+# Positions times sizes, where they outnumber the model's cells. Each takes 150 bytes or more.
+MOST_POSITIONS = 10_000_000
 _START_GAP = 2e-3
 
 
@@ -91,7 +91,7 @@ class Boxes:
         """From the lowest floor up, then along x and y."""
         ground, low = self.ground, self._low(chosen)
         sides = np.stack([low, low + self._sizes[self._size_of_kind[chosen.kind]]], axis=2)
-        sides = ground.origin[:, None] + sides * ground.block[:, None]
+        sides = np.stack([ground.metres(axis, sides[:, axis]) for axis in range(3)], axis=1)
         shapes = [
             Stope(x_min=x[0], x_max=x[1], y_min=y[0], y_max=y[1], z_min=z[0], z_max=z[1])
             for x, y, z in sides.tolist()
@@ -133,7 +133,7 @@ class Boxes:
                 best.offer(plan, value)
 
         on_levels.on_change = offer
-        choose_levels(self.candidates, on_levels, effort.part(share=0.4))
+        choose_levels(self.candidates, on_levels, effort.part(share=0.6))
         assert best.plan is not None
         free = self.candidates[self.candidates.clear_of(best.plan)]
         if len(free):

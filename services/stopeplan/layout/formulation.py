@@ -56,25 +56,33 @@ def no_overlap(candidates: Candidates) -> Rows:
     A row is kept only where a candidate starts on each axis, and one ends before the next start: any other
     cell's row is part of a neighbour's.
     """
-    cells, owners = [], []
-    marks = np.zeros((3, 2, np.prod(candidates.shape)), bool)
     strides = np.array([candidates.shape[1] * candidates.shape[2], candidates.shape[2], 1])
-    for size, members in candidates.by_size():
-        steps = np.indices(tuple(size)).reshape(3, -1).T
-        taken = candidates.cell[members, None] + steps @ strides
-        for axis in range(3):
-            marks[axis, 0, taken[:, steps[:, axis] == 0]] = True
-            marks[axis, 1, taken[:, steps[:, axis] == size[axis] - 1]] = True
-        cells.append(taken.ravel())
-        owners.append(np.repeat(members, len(steps)))
+
+    def face(size: Ints, members: Ints, axis: int) -> Ints:
+        """[member, cell] on the low side of an axis. On a fine lattice, all of a box's cells are too many."""
+        steps = np.indices(tuple(np.where(np.arange(3) == axis, 1, size))).reshape(3, -1).T
+        return np.asarray(candidates.cell[members, None] + steps @ strides)
+
     needed = np.ones(candidates.shape, bool)
     for axis in range(3):
-        starts, ends = (np.moveaxis(mark.reshape(candidates.shape), axis, -1) for mark in marks[axis])
+        marks = np.zeros((2, needed.size), bool)
+        for size, members in candidates.by_size():
+            cells = face(size, members, axis)
+            marks[0, cells] = marks[1, cells + (size[axis] - 1) * strides[axis]] = True
+        starts, ends = (np.moveaxis(mark.reshape(candidates.shape), axis, -1) for mark in marks)
         np.moveaxis(needed, axis, -1)[...] &= starts & _ends_before_next_start(starts, ends)
-    cell, owner = np.concatenate(cells), np.concatenate(owners)
-    kept = needed.ravel()[cell]
-    row = np.cumsum(needed.ravel()) - 1
-    return Rows.of("no_overlap", int(needed.sum()), (row[cell[kept]], owner[kept], 1.0), high=1.0)
+
+    # Above each cell of its floor, a candidate is in a run of consecutive rows.
+    rows_before = np.concatenate([[0], np.cumsum(needed.ravel())])
+    terms = []
+    for size, members in candidates.by_size():
+        floor = face(size, members, 2)
+        first, count = rows_before[floor], rows_before[floor + size[2]] - rows_before[floor]
+        row = np.arange(count.sum()) + np.repeat(
+            first.ravel() + count.ravel() - count.cumsum(), count.ravel()
+        )
+        terms.append((row, np.repeat(members, count.sum(axis=1)), 1.0))
+    return Rows.of("no_overlap", int(rows_before[-1]), *terms, high=1.0)
 
 
 def _ends_before_next_start(starts: Flags, ends: Flags) -> Flags:

@@ -113,7 +113,8 @@ class Ground:
         return float(pillar / self.block[axis] + self.overbreak[axis].sum())
 
     def metres(self, axis: int, positions: Floats) -> Floats:
-        return np.asarray(self.origin[axis] + positions * self.block[axis])
+        """Rounded, so that a wall at 56 m is not written as 56.00000000000001."""
+        return np.asarray(self.origin[axis] + positions * self.block[axis]).round(8)
 
     def describe_floors(self) -> str:
         if self.parameters.floors:
