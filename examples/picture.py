@@ -10,7 +10,7 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-WIDTH, MARGIN = 1160, 12
+WIDTH = 1160
 
 
 def photograph(report, picture):
@@ -24,7 +24,7 @@ def photograph(report, picture):
         page.goto(report.resolve().as_uri())
         page.wait_for_selector("body[data-ready]")
         last = page.locator("#view, #summary, .group").last.bounding_box()
-        top = {"x": 0, "y": 0, "width": WIDTH, "height": last["y"] + last["height"] + MARGIN}
+        top = {"x": 0, "y": 0, "width": WIDTH, "height": last["y"] + last["height"]}
         page.screenshot(path=picture, full_page=True, clip=top)
 
 

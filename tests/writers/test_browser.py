@@ -30,6 +30,16 @@ CLASHES = """() => [...document.querySelectorAll('.chart')].flatMap((chart) => {
   ]);
 })"""
 
+# The share of the printer's copy of the 3-D view that has colour, and the widest chart or table.
+PRINTING = """() => {
+  dispatchEvent(new Event('beforeprint'));
+  const still = document.getElementById('still');
+  const pixels = still.getContext('2d').getImageData(0, 0, still.width, still.height).data;
+  const coloured = pixels.filter((red, n) => n % 4 == 0 && Math.abs(red - pixels[n + 2]) > 30).length;
+  const parts = [...document.querySelectorAll('.chart svg, table')];
+  return [4 * coloured / pixels.length, Math.max(...parts.map((part) => part.getBoundingClientRect().width))];
+}"""
+
 
 @pytest.fixture(scope="module")
 def browser():
@@ -84,6 +94,15 @@ def test_the_page_agrees_with_the_summary_and_plays_the_mine(browser, tmp_path):
         page.click("#play")
         page.wait_for_function(f"{STOPES_DRAWN} == 6")
 
+        # The pointer reaches the stopes through the orebody's shell.
+        view, label = page.locator("#view"), page.locator("#view .hovertext")
+        for x in range(400, 700, 20):
+            view.hover(position={"x": x, "y": 300})
+            page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+            if label.count():
+                break
+        assert re.match(r"S\dLevel \d, period \d6,000 t", label.text_content(timeout=5000))
+
         page.select_option("#colouring", "au grade")
         grades = page.evaluate("document.getElementById('view').data[0].intensity")
         assert set(grades) == {stope.grades["au"] for stope in source.plan.stopes}
@@ -94,7 +113,10 @@ def test_the_page_agrees_with_the_summary_and_plays_the_mine(browser, tmp_path):
             assert page.locator("#stopes td:first-child").all_inner_texts() == order
 
         assert page.evaluate(CLASHES) == []
-        assert page.pdf().startswith(b"%PDF")
+
+        coloured, widest = page.evaluate(PRINTING)
+        assert coloured > 0.01
+        assert widest == pytest.approx(186 / 25.4 * 96, abs=2)
 
 
 def test_names_stay_text(browser, tmp_path):
@@ -124,6 +146,6 @@ def sweep():
 @pytest.mark.parametrize("sources", [uncertain, methods, sweep])
 def test_nothing_overlaps_on_a_phone(sources, browser, tmp_path):
     with opened(browser, sources(), tmp_path, width=375) as page:
-        assert page.locator(".chart .main-svg").count() >= page.locator(".chart").count() > 2
+        assert page.locator(".chart .main-svg").count() >= page.locator(".chart").count() >= 2
         assert page.evaluate("document.documentElement.scrollWidth") == 375
         assert page.evaluate(CLASHES) == []

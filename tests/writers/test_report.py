@@ -93,6 +93,12 @@ def test_slanted_stopes_are_cut_where_their_walls_are(tmp_path):
     assert sum(report.traces("Tonnes by au grade")["In stopes"]["y"]) == pytest.approx(2.5 * volume)
 
 
+def test_a_level_plan_shows_the_stopes_of_other_floors_that_pass_through_it(tmp_path):
+    report = Report(mine(places=[((0, 0, 1), 1), ((5, 0, 2), 2)]), tmp_path)
+    _, passing, own = report.figures["Level 1: -130 to -110 m"]["data"]
+    assert np.subtract(own["x"] + passing["x"], ORIGIN[0]).tolist() == [7.5, 32.5]
+
+
 def test_which_limits_bind():
     # Periods 1 to 4 mine 2, 2, 1 and 1 stopes of 6,000 t, on 1, 2, 1 and 1 levels.
     grade = mine().plan.schedule.production[2].grades["au"]

@@ -74,13 +74,22 @@ class Drawings:
         charts = []
         for level, stopes in self.source.stopes.groupby("level"):
             floor, roof, rows = stopes["z_min"].min(), stopes["z_max"].max(), stopes.index.to_numpy()
+            at = (floor + roof) / 2
             walls = self.shapes.walls[rows].mean(axis=3)[:, axes]
-            figure = self._figure(
-                self._rectangles(rows, walls[..., 0], walls[..., 1]), axes, (floor + roof) / 2
+            traces = self._rectangles(rows, walls[..., 0], walls[..., 1])
+            # Off common levels, stopes on other floors pass through; their ore is not left behind.
+            passing = np.setdiff1d(
+                np.flatnonzero((self.low[:, 2] <= at) & (at < self.high[:, 2]) & self.source.mined), rows
             )
+            if len(passing):
+                walls = self.shapes.walls_at(passing, at)[:, axes]
+                pale = {"color": plot.PALE, "line": {"color": "white", "width": 0.6}}
+                traces.insert(0, _bars(walls[..., 0], walls[..., 1]) | {"marker": pale, "hoverinfo": "skip"})
+            figure = self._figure(traces, axes, at)
             mined = stopes[self.source.mined[rows]]
             about = f"{counted(len(mined), 'stope')}, {short(mined['tonnes'].sum(), 't')}"
             about += f"; {len(stopes) - len(mined):,} left unmined" if len(mined) < len(stopes) else ""
+            about += "; pale blue ones stand on other floors" if len(passing) else ""
             title = f"Level {level}: {given(round(floor, 2))} to {given(round(roof, 2))} m"
             charts.append(Chart(title, figure, about, aspect=self._aspect(axes)))
         return charts[::-1]
@@ -95,16 +104,8 @@ class Drawings:
         """Stopes left unmined are outlines, behind the others."""
 
         def bars(shown: NDArray[np.bool_], marker: dict[str, Any]) -> dict[str, Any]:
-            return {
-                "type": "bar",
-                "x": plot.values((low + high)[shown, 0] / 2),
-                "width": plot.values((high - low)[shown, 0]),
-                "base": plot.values(low[shown, 1]),
-                "y": plot.values((high - low)[shown, 1]),
-                "marker": marker,
-                "hovertext": [self.hover[row] for row in rows[shown]],
-                "hoverinfo": "text",
-            }
+            hover = {"hovertext": [self.hover[row] for row in rows[shown]], "hoverinfo": "text"}
+            return _bars(low[shown], high[shown]) | {"marker": marker, **hover}
 
         mined, (least, most) = self.source.mined[rows], self.colouring.range
         numbers = self.colouring.numbers[rows[mined]]
@@ -179,6 +180,12 @@ class Drawings:
             tickformat="~f",
             **frame,
         )
+
+
+def _bars(low: Floats, high: Floats) -> dict[str, Any]:
+    middle, sides = (low + high) / 2, high - low
+    across = {"x": plot.values(middle[:, 0]), "width": plot.values(sides[:, 0])}
+    return {"type": "bar", **across, "base": plot.values(low[:, 1]), "y": plot.values(sides[:, 1])}
 
 
 def _covered(low: NDArray[np.float64], high: NDArray[np.float64]) -> NDArray[np.intp]:

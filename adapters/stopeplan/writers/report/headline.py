@@ -152,7 +152,7 @@ def _mine_life(schedule: plan_pb2.ScheduleResult) -> Tile:
 
 def proofs(source: ExportSource) -> list[Proof]:
     found = [_layout_proof(source)] if source.plan.HasField("layout") else []
-    if source.plan.HasField("schedule") and source.plan.stopes:
+    if source.plan.HasField("schedule") and (source.plan.stopes or source.plan.schedule.HasField("joint")):
         found.insert(len(found) if source.plan.schedule.HasField("npv") else 0, _schedule_proof(source))
     return found
 
@@ -200,7 +200,7 @@ def _schedule_proof(source: ExportSource) -> Proof:
     )
     if schedule.HasField("joint"):
         family = f"No layout of this kind, however it is scheduled {rules},"
-        scope = "The bound holds over all layouts, and may be loose."
+        scope = "The bound holds over all layouts of stopes that each pay, and may be loose."
     return _proof(
         "plan" if schedule.HasField("joint") else "schedule",
         schedule,

@@ -63,6 +63,7 @@ def axis(title: str, **settings: Any) -> dict[str, Any]:
     return {
         "title": {"text": title, "standoff": 8},
         "automargin": True,
+        "autotickangles": [0, 90],
         "gridcolor": GRID,
         "zerolinecolor": GREY,
         "exponentformat": "none",

@@ -30,7 +30,7 @@ def charts(source: ExportSource, limits: list[Limit]) -> list[Chart]:
 
 
 def period_axis(periods: int) -> dict[str, Any]:
-    step = round_step(max(periods / 12, 1))
+    step = round_step(max(periods / 10, 1))
     return plot.axis(
         "Period", range=[0.4, periods + 0.6], dtick=step, tickangle=0, showgrid=False, zeroline=False
     )

@@ -98,8 +98,10 @@ class Scene:
                 }
                 for step, end in enumerate(ends)
             ]
-            shown = {"prefix": "Mined by the end of period "}
-            layout["sliders"] = [{"steps": stops, "active": len(stops) - 1, "currentvalue": shown}]
+            shown, pad = {"prefix": "Mined by the end of period "}, dict.fromkeys("blr", 12)
+            layout["sliders"] = [
+                {"steps": stops, "active": len(stops) - 1, "currentvalue": shown, "pad": pad}
+            ]
         hint = "Orebody: click it in the legend to reach the stopes inside<extra></extra>"
         return {
             "data": [
@@ -149,7 +151,7 @@ class Scene:
         }
         for a, title in enumerate(["Easting (m)", "Northing (m)", "Elevation (m)"]):
             # Steps follow the whole mine's size, so that a short axis is not crowded.
-            step = min(round_step((high - low).max() / 6), round_step((high[a] - low[a]) / 3))
+            step = min(round_step((high - low).max() / 6), round_step((high[a] - low[a]) / 4))
             ticks = np.arange(np.ceil(low[a] / step), high[a] / step) * step
             # A title stands at a fixed distance from its axis, too near for a map's long numbers.
             clear = "<br><br>" if a < 2 and np.abs(ticks).max(initial=0) >= 1e4 else ""
@@ -196,6 +198,8 @@ def _mesh(name: str, points: Floats, faces: NDArray[np.integer]) -> dict[str, An
 
 
 def _edges(name: str, corners: Floats) -> dict[str, Any]:
+    # An edge exactly on its faces would be half hidden by them.
+    corners = corners + 0.03 * (corners - corners.mean(axis=1, keepdims=True))
     strokes = np.concatenate([corners[:, _OUTLINE], np.full((len(corners), 1, 3), np.nan)], axis=1)
     return {"type": "scatter3d", "name": name, "mode": "lines", **_coordinates(strokes.reshape(-1, 3))}
 

@@ -96,7 +96,6 @@ def settings(parameters: dict[str, Any]) -> dict[str, list[tuple[str, str]]]:
     groups: dict[str, list[tuple[str, str]]] = {}
     for key, setting in parameters.items():
         group, _, name = key.partition(".")
-        groups.setdefault(group, []).append(
-            (name, given(setting) if isinstance(setting, float) else str(setting))
-        )
+        text = given(setting) if isinstance(setting, float) else str(setting)
+        groups.setdefault(group, []).append((name, text.lower() if isinstance(setting, bool) else text))
     return groups

@@ -15,6 +15,11 @@ async function unpack() {
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).json();
 }
 
+/** Scales an element of this width to fit its parent. With no width, it is as it was. */
+function shrink(element, width) {
+  element.style.zoom = width ? Math.min(1, element.parentElement.clientWidth / width) : "";
+}
+
 // Tables
 
 function sortBy(heading) {
@@ -109,8 +114,8 @@ class Scene {
       Object.assign(bar, { orientation: "h", len: 0.9, y: 0, yanchor: "top", title: { ...bar.title, side: "top" } });
     }
     // The field of view is fixed upright, so a narrow view must shrink the mine.
-    const shrink = Math.min(1, (0.82 * width) / height);
-    for (const axis of "xyz") layout.scene.aspectratio[axis] *= shrink;
+    const scale = Math.min(1, (0.82 * width) / height);
+    for (const axis of "xyz") layout.scene.aspectratio[axis] *= scale;
     layout.scene.uirevision = "kept";
     return { ...layout, width, height, uirevision: "kept" };
   }
@@ -129,8 +134,23 @@ class Scene {
     if (shell) shell.drawPick = () => {};
   }
 
+  /** WebGL prints blank, so the printer gets a still copy of the view, scaled to the page. */
+  hold(on) {
+    byId("still")?.remove();
+    const canvas = this.view.querySelector("canvas");
+    if (on && canvas) {
+      this.view._fullLayout.scene._scene.glplot.redraw();
+      const still = Object.assign(canvas.cloneNode(), { id: "still" });
+      still.getContext("2d").drawImage(canvas, 0, 0);
+      canvas.after(still);
+    }
+    this.held = on;
+    this.view.style.height = on ? `${this.view.layout.height}px` : "";
+    shrink(this.view, on && this.view.layout.width);
+  }
+
   fit() {
-    if (this.view.clientWidth !== this.view.layout?.width) return this.draw();
+    if (!this.held && this.view.clientWidth !== this.view.layout?.width) return this.draw();
   }
 }
 
@@ -141,7 +161,9 @@ async function start() {
   const fitAll = () => [scene?.fit(), ...all(".chart").map((chart) => fit(chart, data))];
   const printing = (on) => () => {
     document.body.classList.toggle("printing", on);
-    fitAll();
+    for (const chart of all(".chart")) fit(chart, data);
+    for (const table of all(".scroll table")) shrink(table, on && table.offsetWidth);
+    scene?.hold(on);
   };
   let waiting;
   addEventListener("resize", () => {
