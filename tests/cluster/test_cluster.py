@@ -148,6 +148,11 @@ def test_every_rpc_is_guarded_behind_the_proxy(service):
         client.upload_model(mine.blocks())
 
 
+def test_a_bad_file_is_named_behind_the_proxy(service):
+    with Calls(service.proxy.address, TOKEN) as calls:
+        assert refusal(calls.upload, b"x,y,z,density\n1,,1,1\n").metadata["column"] == "y"
+
+
 def test_an_upload_broken_half_way_leaves_nothing_behind(service):
     def busy():
         return [r for r in service.replicas if r.scratch_files() or r.metric("stopeplan_streams")]

@@ -256,10 +256,12 @@ def test_a_file_name_is_never_opened(calls, tmp_path):
 
 def test_an_upload_that_is_cancelled_leaves_nothing(server, calls, client):
     before = client.list_models()
-    with calls.half_an_upload():
-        wait_for(server.scratch_files)
-    wait_for(lambda: not server.scratch_files() and not server.metric("stopeplan_streams"))
+    for _ in range(5):
+        with calls.half_an_upload():
+            wait_for(server.scratch_files)
+        wait_for(lambda: not server.scratch_files() and not server.metric("stopeplan_streams"))
     assert client.list_models() == before
+    assert not server.logged("a task failed") and not server.logged("a call failed")
 
 
 @pytest.mark.parametrize(

@@ -24,7 +24,7 @@ class BlockModelService(BlockModelServiceServicer):
         header = await read_header(parts)
         resolve(header.options, "model")
         read = partial(tasks.read_model, header)
-        info = await receive(self._backend, parts, header.file_name, Collection.MODELS, read)
+        info = await receive(self._backend, context, parts, header.file_name, Collection.MODELS, read)
         return pb.UploadResponse(model=pb.BlockModel.FromString(info))
 
     async def Get(

@@ -80,7 +80,7 @@ class ScheduleService(_Optimizing, ScheduleServiceServicer):
         parts = aiter(request_iterator)
         file_name = (await read_header(parts)).file_name
         read = partial(tasks.read_stope_list, file_name)
-        info = await receive(self._backend, parts, file_name, Collection.STOPE_LISTS, read)
+        info = await receive(self._backend, context, parts, file_name, Collection.STOPE_LISTS, read)
         return schedule_pb2.UploadStopeListResponse(stope_list=StopeList.FromString(info))
 
     async def DeleteStopeList(

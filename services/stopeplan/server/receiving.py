@@ -11,7 +11,7 @@ from stopeplan.jobs import tasks
 from stopeplan.jobs.names import Collection
 from stopeplan.jobs.process import WorkerLost
 from stopeplan.server.backend import Backend
-from stopeplan.server.guard import tenant
+from stopeplan.server.guard import Context, tenant
 
 _IDLE_SECONDS = 300
 _FILE_NAME_LENGTH = 255
@@ -29,6 +29,7 @@ async def read_header(parts: AsyncIterator[Any]) -> Any:
 
 async def receive(
     backend: Backend,
+    context: Context,
     parts: AsyncIterator[Any],
     file_name: str,
     collection: Collection,
@@ -39,6 +40,8 @@ async def receive(
     with engine.scratch.folder() as folder:
         received, saved = folder / "received", folder / "saved"
         packed = await _spool(parts, received, file_name, engine.limits.file_bytes)
+        # gRPC ends a broken stream as it ends a whole one. Only an attempt to answer tells them apart.
+        await context.send_initial_metadata(())
 
         def work(check: Callable[[], None]) -> bytes:
             task = partial(read, name, received, packed, saved, engine.limits)
