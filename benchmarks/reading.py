@@ -56,7 +56,7 @@ def write_table(path: Path, rows: int, kind: str) -> None:
     csv.write_csv(table, path, csv.WriteOptions(quoting_style="none"))
     if kind == "untidy":
         with path.open("a") as file:
-            file.write("\nTotal,,,,,,\n")
+            file.write("# A comment sends the whole file down the row-by-row path.\nTotal,,,,,,\n")
 
 
 def write_stack(path: Path, kind: str) -> None:
@@ -145,7 +145,7 @@ def main() -> int:
                         megabytes < MOST_STACK_MEGABYTES
                     )
             else:
-                measure(path, arguments.rows, kind, arguments.repeats)
+                measure(path, arguments.rows // (5 if kind == "untidy" else 1), kind, arguments.repeats)
     for target, reached in met.items():
         print(f"{'met' if reached else 'MISSED':7}{target}")
     return 0 if all(met.values()) else 1

@@ -7,6 +7,7 @@ import zipfile
 import numpy as np
 import pytest
 
+from stopeplan.readers import decoding
 from tests.readers.deposit import AU, TONNES
 from tests.readers.files import assert_is_deposit, noticed, read, refusal, table, write
 
@@ -226,3 +227,17 @@ def test_vulcan_defaults_are_missing_only_when_negative(path):
     path.write_text(lines(names, "Variable defaults:,,,,,,-7.5,2.7", *rows))
     model = read(path)
     assert (model.row_grades("au").tolist(), model.info.tonnes) == ([0, 3], 5400)
+
+
+@pytest.mark.parametrize("cell", ["2.5", "<0.01", "high", '"2.5"'])
+def test_a_file_of_many_parts_keeps_its_rows_and_their_lines(path, monkeypatch, cell):
+    monkeypatch.setattr(decoding, "_CHUNK", 700)
+    path.write_text(edited(470, 3, cell) + "\nTotal,,,941.2,,\n")
+    model = read(path)
+    assert model.lines.tolist() == list(range(2, 506))
+    assert model.rows()["rock"].tolist() == table()["rock"].tolist()
+    assert noticed(model, "Left out 1 row (507)")
+    if cell == "high":
+        assert noticed(model, "in row 470")
+    else:
+        assert model.row_grades("au").tolist() == [*AU.flat[:468], 2.5 * ("2.5" in cell), *AU.flat[469:]]

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv
 
-from stopeplan.readers.cells import NO_VALUE
+from stopeplan.blockmodel.columns import Text
+from stopeplan.readers.cells import NO_VALUE, from_strings
 from stopeplan.readers.decoding import TextFile
 
 NULLS = sorted({form(word) for word in NO_VALUE for form in (str.lower, str.upper, str.title)} | {"NaN"})
@@ -17,17 +19,22 @@ _THREADS = 4
 
 
 def read_columns(
-    text: TextFile, start: int, width: int, numeric: Sequence[int], separator: str, decimal: str
+    text: TextFile,
+    start: int,
+    footer: Sequence[bytes],
+    width: int,
+    numeric: Sequence[int],
+    separator: str,
+    decimal: str,
 ) -> list[Any] | None:
-    """Arrow columns of the lines from `start` on. None unless each line is a row, with numbers where due."""
+    """Arrow columns of the lines from `start` to the `footer`. None unless each is a row, numbers where due."""
     with text.path.open("rb") as file:
         first = sum(map(len, islice(file, start))), start
-    breaks = [
-        first,
-        *(place for place in text.breaks if place > first),
-        (text.path.stat().st_size, text.lines),
-    ]
-    numbers = {place: np.empty(text.lines - start) for place in numeric}
+    last = text.path.stat().st_size - sum(map(len, footer)), text.lines - len(footer)
+    if last <= first:
+        return None
+    breaks = [first, *(place for place in text.breaks if first < place < last), last]
+    numbers = {place: np.empty(last[1] - start) for place in numeric}
     words = pa.dictionary(pa.int32(), pa.large_string())
     types = {str(place): pa.float64() if place in numbers else words for place in range(width)}
     options = (
@@ -35,17 +42,22 @@ def read_columns(
         csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
         csv.ConvertOptions(column_types=types, null_values=NULLS, decimal_point=decimal, check_utf8=False),
     )
+    all_words = csv.ConvertOptions(column_types=dict.fromkeys(types, pa.large_string()))
 
     def read_part(ends: tuple[tuple[int, int], tuple[int, int]]) -> Any:
         """Enters its numbers, and returns its text."""
         (begin, line), (end, following) = ends
         with pa.OSFile(str(text.path)) as file:
             file.seek(begin)
-            part = csv.read_csv(pa.BufferReader(file.read_buffer(end - begin)), *options)
+            data = file.read_buffer(end - begin)
+        try:
+            part = csv.read_csv(pa.BufferReader(data), *options)
+        except pa.ArrowInvalid:
+            part = csv.read_csv(pa.BufferReader(data), *options[:2], all_words)
         if part.num_rows != following - line:
             raise pa.ArrowInvalid("a row runs over several lines")
         for place, values in numbers.items():
-            values[line - start : following - start] = part.column(place).to_numpy()
+            values[line - start : following - start] = _numbers(part.column(place), decimal)
         return part.drop_columns(list(map(str, numbers)))
 
     try:
@@ -54,3 +66,13 @@ def read_columns(
     except pa.ArrowInvalid:
         return None
     return [pa.array(numbers[place]) if place in numbers else texts[str(place)] for place in range(width)]
+
+
+def _numbers(cells: Any, decimal: str) -> Any:
+    """Marks such as `<0.01` are read here. The other decimal mark is judged on the whole file, so is not."""
+    if pa.types.is_floating(cells.type):
+        return cells.to_numpy()
+    column = from_strings(cells, decimal)
+    if isinstance(column, Text) or pc.any(pc.match_substring(cells, "," if decimal == "." else ".")).as_py():
+        raise pa.ArrowInvalid("a cell is not a plain number")
+    return column

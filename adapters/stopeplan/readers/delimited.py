@@ -18,7 +18,7 @@ from stopeplan.readers.bulk import NULLS, read_columns
 from stopeplan.readers.cells import clean, decimal_mark
 from stopeplan.readers.decoding import TextFile, decode, squeezed
 from stopeplan.readers.heading import OPENING_ROWS, Heading, Row, find_heading, is_comment, numbers_in
-from stopeplan.readers.rows import Expected, gather, is_footer, settle_decimal, tabulate
+from stopeplan.readers.rows import Expected, gather, is_footer, note_left_out, settle_decimal, tabulate
 from stopeplan.readers.table import Reading, Table
 
 _NAMED = {"tab": "\t", "space": " "}
@@ -102,11 +102,7 @@ def _read_tidy(
     text: TextFile, separator: str, heading: Heading, sample: list[Row], expected: Expected, reading: Reading
 ) -> tuple[list[Any], NDArray[np.integer]] | None:
     """None unless every line is a whole row, and the columns that open with plain numbers go on so."""
-    if (
-        not sample
-        or any(len(row) != heading.width for row in sample)
-        or is_footer(_last_row(text, separator))
-    ):
+    if not sample or any(len(row) != heading.width for row in sample):
         return None
     names = heading.names + [""] * heading.width
     opening = {
@@ -127,12 +123,16 @@ def _read_tidy(
     ]
     if not numeric or decimal == separator:
         return None
-    columns = read_columns(text, heading.start, heading.width, numeric, separator, decimal)
+    footer = _footer(text, separator, heading.width)
+    columns = read_columns(text, heading.start, footer, heading.width, numeric, separator, decimal)
     if columns is None:
         return None
     if mark or doubtful:
         settle_decimal(opening.values(), reading)
-    lines = np.arange(heading.start + 1, text.lines + 1, dtype=np.int32)
+    last = text.lines - len(footer)
+    if remarks := [number for number, line in enumerate(footer, last + 1) if any(_cells(line, separator))]:
+        note_left_out(remarks, reading)
+    lines = np.arange(heading.start + 1, last + 1, dtype=np.int32)
     if _blank(columns[numeric[0]]).any():
         if heading.width == 1:
             return None
@@ -147,11 +147,19 @@ def _blank(column: Any) -> NDArray[np.bool_]:
     return np.asarray(blank.to_numpy(zero_copy_only=False))
 
 
-def _last_row(text: TextFile, separator: str) -> Row:
+def _footer(text: TextFile, separator: str, width: int) -> list[bytes]:
+    """The last lines, as far back as they are blank, totals or remarks."""
     with text.path.open("rb") as file:
         file.seek(max(0, text.path.stat().st_size - 2**16))
-        tail = file.read().decode(errors="replace")
-    return _split(tail.rstrip("\r\n").rpartition("\n")[2].replace("\r", ""), separator)
+        tail = file.readlines()[1:]
+    kept = len(tail)
+    while kept and (not any(row := _cells(tail[kept - 1], separator)) or is_footer(row, width)):
+        kept -= 1
+    return tail[kept:]
+
+
+def _cells(line: bytes, separator: str) -> Row:
+    return _split(line.decode().rstrip("\r\n"), separator)
 
 
 def _rows(text: TextFile, separator: str, heading: Heading, reading: Reading) -> Iterator[tuple[int, Row]]:

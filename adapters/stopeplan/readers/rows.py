@@ -26,8 +26,11 @@ class Expected:
     is_text: Callable[[str], bool] = lambda name: False
 
 
-def is_footer(row: Row) -> bool:
+def is_footer(row: Row, width: int) -> bool:
     """Words alone, or a row of totals, which has blanks where a block has its coordinates."""
+    if len(row) == width and (is_number(row[0]) or "" not in row):
+        return False
+    row = row + [""] * (width - len(row))
     first = next((cell for cell in row if cell), "")
     if _TOTAL.match(first):
         return "" in row or len(row) < 4
@@ -67,10 +70,10 @@ def gather(
             if commented or filled(cells) == filled(heading.names) or cells in heading.below:
                 skipped.append(line)
                 continue
-            if (not is_number(cells[0]) and "" in cells) or len(cells) != width:
-                if is_footer(cells + [""] * (width - len(cells))):
-                    footer.append(line)
-                    continue
+            if is_footer(cells, width):
+                footer.append(line)
+                continue
+            if len(cells) != width:
                 if len(filled(cells)) > width or len(cells) < fewest:
                     raise reading.bad(_ragged(len(cells), width), line)
                 row = (row + [""] * width)[:width]
@@ -84,8 +87,12 @@ def gather(
     flush()
     reading.limits.check_table(sum(map(len, lines)), width, reading.file_name)
     if skipped or footer:
-        reading.note(f"Left out {name_rows(skipped + footer)} of comments, totals or repeated names")
+        note_left_out(skipped + footer, reading)
     return [pa.chunked_array(chunk, pa.large_string()) for chunk in chunks], np.concatenate(lines)
+
+
+def note_left_out(lines: Sequence[int], reading: Reading) -> None:
+    reading.note(f"Left out {name_rows(lines)} of comments, totals or repeated names")
 
 
 def _ragged(fields: int, width: int) -> str:
