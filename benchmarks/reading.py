@@ -7,6 +7,7 @@ import argparse
 import multiprocessing
 import sys
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -79,6 +80,7 @@ def with_pandas(path: Path, one_thread: bool = False) -> tuple[float, float]:
     if one_thread:
         with suppress(pd.errors.OptionError):
             pd.set_option("mode.max_threads", 1)
+    warnings.simplefilter("ignore", pd.errors.DtypeWarning)
     start = time.perf_counter()
     pd.read_csv(path)
     return time.perf_counter() - start, peak_megabytes()

@@ -27,7 +27,7 @@ def read_columns(
     separator: str,
     decimal: str,
 ) -> list[Any] | None:
-    """Arrow columns of the lines from `start` to the `footer`. None unless each is a row, numbers where due."""
+    """Arrow columns of the lines from `start` to the `footer`. None unless each is a whole, tidy row."""
     with text.path.open("rb") as file:
         first = sum(map(len, islice(file, start))), start
     last = text.path.stat().st_size - sum(map(len, footer)), text.lines - len(footer)
