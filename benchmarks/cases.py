@@ -11,6 +11,9 @@ from pathlib import Path
 from benchmarks.measure import heading, percent, row, run_study
 from benchmarks.studies import cases_in
 
+# Two implementations round a file's sub-block sizes differently.
+ROUNDING = 1e-6
+
 
 def verdict(result: dict, value: float | None, expected: dict) -> str:
     if expected.get("infeasible"):
@@ -20,9 +23,9 @@ def verdict(result: dict, value: float | None, expected: dict) -> str:
         return ""
     if value is None:
         return "WRONG: no plan"
-    if result["bound"] < known * (1 - 1e-9):
+    if result["bound"] < known * (1 - ROUNDING):
         return "WRONG: the bound is under a known plan"
-    if value > expected.get("optimum", expected.get("bound", value)) * (1 + 1e-9):
+    if value > expected.get("optimum", expected.get("bound", value)) * (1 + ROUNDING):
         return "WRONG: above the known bound"
     return f"{100 * (value / known - 1):+.3f}% on {'optimum' if 'optimum' in expected else 'best known'}"
 

@@ -13,9 +13,12 @@ from stopeplan.solvers.search import Effort
 _HOT, _COLD = 2.0, 1e-3
 # As a share of a typical stope's worth.
 _HOT_TO_LEAVE = 0.5
-# How a fine changes after a sweep that ends with its rule broken, and kept.
-_RISE, _FALL = 1.1, 0.995
-_TRIALS_A_SWEEP, _FEWEST_SWEEPS = 20_000, 300
+# Fines: the first, as a multiple of the hottest temperature, and the rise after a sweep that breaks the rule.
+# Strict ones find a schedule soon. Lax ones let the levels sort themselves out first, for better or worse.
+_STRICT, _LAX = (5.0, 1.1), (0.1, 1.05)
+# Fines fall after a sweep that keeps the rule, but only for this share of the run.
+_FALL, _SETTLE = 0.995, 0.8
+_TRIALS_A_SWEEP, _FEWEST_SWEEPS = 20_000, 1000
 
 
 class Annealing:
@@ -57,24 +60,29 @@ class Annealing:
         offer: Callable[[Ints], object],
         effort: Effort,
         warmth: float = 1.0,
+        lax: bool = False,
     ) -> None:
         """Cools from `start`, which may break rules. `warmth` is the share of the cooling that is run."""
         rules, state = self._rules, self._empty(seed)
-        price = np.where(rules.hard, self._step, self._penalty)
-        fine = np.full(3, self._step)
+        first, rise = _LAX if lax else _STRICT
+        price = np.where(rules.hard, first * self._hot, self._penalty)
+        fine = np.full(3, first * self._hot)
         sweep(rules, state, price, fine, 0.0, 0, start)
-        hot, cold = self._hot, _COLD * self._step * self._late
-        sweeps = max(trials // _TRIALS_A_SWEEP, _FEWEST_SWEEPS)
+        cold = _COLD * self._step * self._late
+        sweeps = max(trials // _TRIALS_A_SWEEP, min(_FEWEST_SWEEPS, trials // 500 + 100))
         offered = -np.inf
-        for number, heat in enumerate(np.geomspace(cold * (hot / cold) ** warmth, cold, sweeps).tolist()):
+        for number, heat in enumerate(
+            np.geomspace(cold * (self._hot / cold) ** warmth, cold, sweeps).tolist()
+        ):
             sweep(rules, state, price, fine, heat, max(trials // sweeps, 1), start)
+            # Towards the end fines only rise, so that the last schedules keep every rule at once.
+            fall = _FALL if number < _SETTLE * sweeps else 1.0
             for fines, broken, hard in (
                 (price, state.total > rules.most, rules.hard),
                 (fine, state.broken > 0, True),
             ):
-                np.copyto(
-                    fines, np.clip(fines * np.where(broken, _RISE, _FALL), heat, 1e4 * self._step), where=hard
-                )
+                changed = fines * np.where(broken, rise, fall)
+                np.copyto(fines, np.clip(changed, heat, 1e4 * self._hot), where=hard)
             if number % 16 == 0 or number == sweeps - 1:
                 if state.ledger[2] > offered:
                     offered = state.ledger[2]

@@ -187,9 +187,10 @@ def sweep(
                 for one in range(levels):
                     if first[one] < unmined:
                         ledger[1] += opening_cost[first[one]]
+                        # Measured from when the level before should have opened, so that each mend counts.
                         for t in range(first[one], min(ready, unmined)):
                             broken[DELAY] += count[t, one] * (ready - t)
-                        ready = first[one] + delay if delay >= 0 else 0
+                        ready = max(first[one], ready) + delay if delay >= 0 else 0
                 ledger[0] -= ledger[1]
             fined = (
                 cost

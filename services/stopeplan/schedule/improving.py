@@ -1,0 +1,74 @@
+"""Finds ever better schedules. It proves nothing."""
+
+from functools import partial
+from itertools import count
+
+import numpy as np
+
+from stopeplan.schedule.annealing import Annealing
+from stopeplan.schedule.construction import construct
+from stopeplan.schedule.formulation import Formulation
+from stopeplan.schedule.neighbourhoods import Neighbourhoods
+from stopeplan.schedule.tightening import narrowed
+from stopeplan.solvers.problem import Ints
+from stopeplan.solvers.search import Best, Effort
+
+# Annealing trials in the first round: for each choice of stope and period, and at most.
+_TRIALS_A_CHOICE, _FIRST_TRIALS = 600, 4_000_000
+_FRESH_STARTS, _LEVEL_SETS_A_ROUND = 2, 12
+
+
+class Improver:
+    """Rounds of annealing, each followed by exact solves of a few periods at a time."""
+
+    def __init__(self, whole: Formulation, best: Best[Ints], seed: int) -> None:
+        self._mine, self._best = whole.mine, best
+        self._annealing, self._neighbourhoods = Annealing(whole.mine), Neighbourhoods(whole, seed)
+        self._random = np.random.default_rng(seed)
+        self._trials = self._first_trials = min(
+            _TRIALS_A_CHOICE * int(whole.mine.allowed.sum()), _FIRST_TRIALS
+        )
+        self._start = construct(whole.mine)
+        whole.mine.offer(best, self._start)
+
+    def anneal(self, effort: Effort, warmth: float = 1.0, *, afresh: bool = False) -> None:
+        start = self._start if afresh or self._best.plan is None else self._best.plan
+        seed, offer = int(self._random.integers(2**31)), partial(self._mine.offer, self._best)
+        self._annealing.run(start, self._trials, seed, offer, effort, warmth, lax=afresh)
+
+    def improve(self, effort: Effort, rounds: int | None = None) -> None:
+        for number in count() if rounds is None else range(rounds):
+            if effort.over:
+                return
+            began = effort.seconds
+            self.anneal(effort, (1.0, 0.7)[number % 2])
+            if effort.repeatable or effort.seconds - began < (effort.seconds + effort.seconds_left) / 50:
+                self._trials *= 2
+            # Which levels are active when is settled early and by chance, so it pays to start often.
+            for _ in range(_FRESH_STARTS if self._mine.max_active_levels < self._mine.levels else 1):
+                self.anneal(effort, self._random.uniform(0.65, 0.8), afresh=True)
+            self._try_other_levels(effort)
+            self._neighbourhoods.sweep(self._best, effort)
+
+    def _try_other_levels(self, effort: Effort) -> None:
+        """Leaves a level out or takes one in, which moves all later levels and is too far for annealing."""
+        mine, random = self._mine, self._random
+        optional = np.flatnonzero(~mine.must_open)
+        for _ in range(
+            min(2 * len(optional), _LEVEL_SETS_A_ROUND) if mine.level_delay or mine.opening_cost.any() else 0
+        ):
+            plan = self._best.plan
+            used = np.ones(mine.levels, bool) if plan is None else mine.openings(plan) < mine.periods
+            used[random.choice(optional, random.integers(1, 4))] ^= True
+            stopes = np.flatnonzero(used[mine.level])
+            if effort.over:
+                return
+            if len(stopes):
+                part = narrowed(mine.part(stopes, slice(None)))
+                seed, offer = int(random.integers(2**31)), partial(self._offer_part, stopes)
+                Annealing(part).run(construct(part), self._first_trials // 2, seed, offer, effort)
+
+    def _offer_part(self, stopes: Ints, periods: Ints) -> None:
+        schedule = np.full(self._mine.stopes, self._mine.periods)
+        schedule[stopes] = periods
+        self._mine.offer(self._best, schedule)

@@ -1,0 +1,58 @@
+"""Schedules runs of periods that no rule joins, each on its own."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from stopeplan.schedule.mine import Mine
+from stopeplan.solvers.problem import Ints
+from stopeplan.solvers.search import Best, Effort
+
+Find = Callable[[Mine, Best[Ints], Effort], None]
+
+
+def independent_parts(mine: Mine) -> list[tuple[Ints, slice]]:
+    """Stopes with their periods, where no rule joins one run of periods to the next, as in SOL."""
+    possible = mine.allowed[:, :-1]
+    first, last = possible.argmax(axis=1), mine.periods - 1 - possible[:, ::-1].argmax(axis=1)
+    if mine.level_delay is not None or not possible.any(axis=1).all():
+        return []
+    reach = np.arange(mine.periods)
+    np.maximum.at(reach, first, last)
+    ends = np.flatnonzero(np.maximum.accumulate(reach) == np.arange(mine.periods)) + 1
+    part = np.searchsorted(ends, first, side="right")
+    one, other = mine.neighbours.T
+    joined = (
+        (mine.cure > 1 and (part[one] != part[other]).any())
+        or (part[mine.precedences.before] != part[mine.precedences.after]).any()
+        or len(np.unique(mine.level * len(ends) + part)) > mine.levels
+    )
+    periods = map(slice, [0, *ends[:-1].tolist()], ends.tolist())
+    return [] if joined else [(np.flatnonzero(part == n), run) for n, run in enumerate(periods)]
+
+
+def find_by_parts(
+    mine: Mine, parts: list[tuple[Ints, slice]], best: Best[Ints], effort: Effort, find: Find
+) -> None:
+    mines = [mine.part(stopes, periods) for stopes, periods in parts]
+    # Values may cancel between parts, so each is proven more closely than the whole needs.
+    found = [Best[Ints](best.gap / 2) for _ in parts]
+
+    def join(plans: list[Ints]) -> Ints:
+        schedule = np.empty(mine.stopes, np.intp)
+        for (stopes, periods), part, plan in zip(parts, mines, plans, strict=True):
+            schedule[stopes] = np.where(plan == part.periods, mine.periods, plan + periods.start)
+        return schedule
+
+    best.follow(found, join)
+    # Short turns first, so that a hard level cannot take the time of all the others.
+    for share in (1.0, 1.0) if effort.repeatable else (0.1, 0.5, 1.0, 1.0):
+        waiting = [number for number, part in enumerate(found) if not part.proven]
+        for place, number in enumerate(waiting):
+            if not effort.over:
+                effort.begin(f"level {number + 1} of {len(parts)}")
+                turn = effort.part(share=share / (len(waiting) - place), quiet=True)
+                find(mines[number], found[number], turn)
+        if all(part.proven for part in found):
+            for part in found:
+                part.gap = 0.0
