@@ -14,7 +14,7 @@ CHECKS = [
     ["python", "tools/imports.py"],
     ["buf", "lint"],
     ["python", "tools/generate.py", "--check"],
-    ["python", "-m", "pytest", "-n", "2", "--dist", "worksteal", *sys.argv[1:]],
+    ["python", "-m", "pytest", "-n", "2", "--dist", "loadfile", *sys.argv[1:]],
 ]
 
 

@@ -12,8 +12,8 @@ from stopeplan.solvers.search import Best, Effort
 
 # Variables past which a MIP solver spends its time on the first relaxation, which PDLP bounds sooner.
 _LARGE = 10_000
-_FIRST_SECONDS = 8.0
-_CP_SAT_CONFLICTS = 5_000
+_FIRST_SECONDS = 12.0
+_CP_SAT_CONFLICTS, _CP_SAT_SECONDS = 5_000, 4.0
 
 
 def bound_schedule(whole: Formulation, best: Best[Ints], effort: Effort) -> None:
@@ -31,7 +31,7 @@ def bound_schedule(whole: Formulation, best: Best[Ints], effort: Effort) -> None
         tonnes = whole.mine.tonnes
         if np.ptp(tonnes) <= 1e-9 * tonnes.max() and np.all(whole.problem.integer):
             # Equal stopes turn capacity into a count, at which CP-SAT is much the quickest.
-            trial = effort.part(share=1.0 if effort.repeatable else 0.1, at_least=_FIRST_SECONDS / 2)
+            trial = effort.part(share=1.0 if effort.repeatable else 0.1, at_least=_CP_SAT_SECONDS)
             solve_model(whole, best, trial, engine=Engine.CP_SAT, nodes=_CP_SAT_CONFLICTS)
         for seconds in _stages(effort):
             solve_model(whole, best, effort, engine=Engine.HIGHS, seconds=seconds)
@@ -40,7 +40,7 @@ def bound_schedule(whole: Formulation, best: Best[Ints], effort: Effort) -> None
 def _stages(effort: Effort) -> Iterator[float]:
     """Ever longer runs, since HiGHS and PDLP give their bound only when they end."""
     seconds = _FIRST_SECONDS
-    while effort.seconds_left > 3 * seconds and not effort.repeatable and not effort.over:
+    while effort.seconds_left > 2.2 * seconds and not effort.repeatable and not effort.over:
         yield seconds
         seconds *= 4
     # HiGHS looks at its clock only now and then, and an answer that comes late is lost.

@@ -28,6 +28,7 @@ _NOTICE = (
     "The stopes were chosen with their periods, for NPV, so the layout may be worth less than its bound. "
     "The schedule's bound holds over every layout of stopes that each pay, and may be loose."
 )
+_EMPTY = "Joint planning found no stopes that pay and keep the schedule's rules, so the plan is empty."
 _EXPLAINING_SECONDS = 10.0
 
 
@@ -45,7 +46,7 @@ def plan_jointly(
     )
     if load is None or (model := load()) is None:
         message = "schedule.joint needs the layout's block model, which is no longer there; upload it again"
-        raise PreconditionError(message, "MODEL_GONE", field="schedule.joint")
+        raise PreconditionError(message, "MODEL_DELETED", field="schedule.joint")
     mine = build_mine(stopes, rules)
     deposit = Deposit(Valuation(model, source.layout.economics, source.layout.parameters), source, rules)
     bound, best, two_step = (
@@ -76,6 +77,8 @@ def plan_jointly(
         )
         result = found.schedule
         result.notices.extend([*notices, _NOTICE])
+        if design and two_step.plan is None and reason:
+            result.notices.append(f"The layout of greatest value has no schedule. {reason}")
         result.joint.CopyFrom(JointResult(two_step_value=source.layout.value))
         if math.isfinite(before_bound):
             result.joint.two_step_bound = before_bound
@@ -112,7 +115,7 @@ def _designed(deposit: Deposit, design: Design, bound: float, effort: Effort) ->
         seconds=before.seconds,
         candidates=before.candidates,
         family=before.family,
-        notices=layout_notices(deposit.boxes.ground, stopes, 0) if stopes else [],
+        notices=layout_notices(deposit.boxes.ground, stopes, 0) if stopes else [_EMPTY],
         solver=before.solver,
     )
     layout = Stopes(layout_plan(deposit.valuation, stopes, before.bound, search))
