@@ -22,7 +22,8 @@ class Realisations:
 
     def __init__(self, model: BlockModel, economics: Economics) -> None:
         self._model, self._columns = model, dict[str, list[str]]()
-        self._kept: list[BlockValues] = []
+        # By number, since several threads may be going through them.
+        self._kept: dict[int, BlockValues] = {}
         self.notices: list[str] = []
         for index, metal in enumerate(economics.metals):
             if metal.realisations:
@@ -48,15 +49,15 @@ class Realisations:
 
     def __iter__(self) -> Iterator[BlockValues]:
         for number in range(len(self)):
-            if number < len(self._kept):
+            if number in self._kept:
                 yield self._kept[number]
                 continue
             grades = {
                 name: self._model.row_grades(columns[number]) for name, columns in self._columns.items()
             }
             values = self._valuer.values(grades)
-            if number == len(self._kept) < self._room:
-                self._kept.append(values)
+            if number < self._room:
+                self._kept[number] = values
             yield values
 
     def expected(self) -> BlockValues:

@@ -1,13 +1,14 @@
 """Bounds on the NPV of every schedule, from the whole model."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from stopeplan.schedule.formulation import Formulation
-from stopeplan.solvers.problem import Engine, Floats, Ints
+from stopeplan.solvers.problem import Engine, Floats, Ints, Problem, Solution
 from stopeplan.solvers.search import Best, Effort
 
 # Variables past which a MIP solver spends its time on the first relaxation, which PDLP bounds sooner.
@@ -49,13 +50,40 @@ def _stages(effort: Effort) -> Iterator[float]:
 
 def solve_model(model: Formulation, best: Best[Ints], effort: Effort, **request: Any) -> None:
     """Gives the model to the MIP solver, from the best plan. The keywords are those of Request."""
-
-    def offer(values: Floats) -> None:
-        model.mine.offer(best, model.schedule(np.rint(values)))
-
     start = None if best.plan is None else model.values(best.plan)
     request = {"engine": Engine.SCIP, "gap": 0.98 * best.gap, **request}
-    solution = effort.solve(model.problem, start=start, on_solution=offer, on_bound=best.tighten, **request)
-    if solution.x is not None:
-        offer(solution.x)
-    best.tighten(solution.bound)
+    offer = partial(model.mine.offer, best)
+    solve_strictly(model, model.problem, offer, best.tighten, effort, start=start, **request)
+
+
+def solve_strictly(
+    model: Formulation,
+    problem: Problem,
+    offer: Callable[[Ints], object],
+    tighten: Callable[[float], None],
+    effort: Effort,
+    **request: Any,
+) -> Solution:
+    """Solves a problem whose first variables are the model's, and passes on its schedules and bounds.
+
+    A solver's optimum may break a limit by less than its tolerance. It is then ruled out, and solved again.
+    """
+
+    def on_solution(values: Floats) -> None:
+        if not effort.settled:
+            offer(model.schedule(np.rint(values)))
+
+    def on_bound(bound: float) -> None:
+        if not effort.settled:
+            tighten(bound)
+
+    while True:
+        solution = effort.solve(problem, on_solution=on_solution, on_bound=on_bound, **request)
+        if solution.x is not None:
+            on_solution(solution.x)
+        on_bound(solution.bound)
+        if solution.x is None or not solution.finished or "nodes" in request:
+            return solution
+        if not (rows := list(model.ruling_out(model.schedule(solution.x)))):
+            return solution
+        problem = replace(problem, families=[*problem.families, *rows])

@@ -2,41 +2,37 @@
 
 import numpy as np
 
-from stopeplan.api.errors import LimitError, bad_parameter
+from stopeplan.api.errors import bad_parameter
 from stopeplan.schedule.life import level_shares, level_tonnes, mining_order
 from stopeplan.schedule.limits import discounts, period_limits, usual_recovery
 from stopeplan.schedule.mine import Mine
 from stopeplan.schedule.sequence import allowed_periods, precedences
+from stopeplan.schedule.size import refuse_too_many_choices, refuse_too_many_terms
 from stopeplan.schedule.stopes import Stopes
 from stopeplan.solvers.problem import Floats, Ints
 from stopeplan.v1 import parameters_pb2 as pb
 
-MOST_STOPE_PERIODS = 2_000_000
-
 
 def build_mine(stopes: Stopes, parameters: pb.ScheduleParameters) -> Mine:
     """`parameters` are resolved, with `periods` and `max_tonnes` set."""
-    if len(stopes) * parameters.periods > MOST_STOPE_PERIODS:
-        message = (
-            f"schedule.periods: {len(stopes):,} stopes times {parameters.periods:,} periods is past the "
-            f"limit of {MOST_STOPE_PERIODS:,}; use longer periods"
-        )
-        raise LimitError(message, "PROBLEM_TOO_LARGE", field="schedule.periods")
+    refuse_too_many_choices(stopes, parameters)
     level, discount = mining_order(stopes, parameters), discounts(parameters)
     allowed = allowed_periods(stopes, parameters)
     by_level = parameters.method == pb.SCHEDULE_METHOD_LEVELS
     if by_level:
         ends, period = level_ends(stopes, parameters), np.arange(parameters.periods)
         allowed[:, :-1] &= (ends[level, None] <= period) & (period < ends[level + 1, None])
+    neighbours, ordered = stopes.neighbours(parameters.adjacency), precedences(stopes, parameters)
+    refuse_too_many_terms(stopes, parameters, allowed, len(neighbours), len(ordered))
     return Mine(
         gain=gains(stopes, parameters),
         allowed=allowed,
         tonnes=stopes.tonnes,
         level=level,
         limits=period_limits(stopes, parameters),
-        neighbours=stopes.neighbours(parameters.adjacency),
+        neighbours=neighbours,
         cure=max(parameters.backfill_cure, 1),
-        precedences=precedences(stopes, parameters),
+        precedences=ordered,
         level_delay=None if by_level or parameters.direction == pb.DIRECTION_ANY else parameters.level_delay,
         max_active_levels=parameters.max_active_levels or len(stopes.level_numbers),
         opening_cost=parameters.level_cost * discount,

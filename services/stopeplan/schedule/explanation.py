@@ -57,7 +57,10 @@ class _Trials:
         if self.effort.over:
             self.undecided = True
             return None
-        mine = build_mine(self.stopes, parameters)
+        try:
+            mine = build_mine(self.stopes, parameters)
+        except LimitError:
+            return None
         if periods is not None:
             held = np.isin(np.arange(mine.periods), periods)
             limits = tuple(
@@ -74,7 +77,7 @@ class _Trials:
         """As a planner would run them: defaults move with the keys that they depend on."""
         try:
             return self.resolved(fill_defaults(self.stopes, parameters)[0])
-        except (InputError, LimitError):
+        except InputError:
             return None
 
 

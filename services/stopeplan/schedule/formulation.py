@@ -45,7 +45,11 @@ class Formulation:
                     np.maximum(np.maximum(limit.amount, 0).sum(axis=0) - limit.most, 0) / limit.unit
                 )
         families = [rows for family in FAMILIES for rows in family(self)]
-        self.problem = Problem(objective[:-1], families, upper[:-1], np.arange(self._count) < binaries)
+        integer = np.arange(self._count) < binaries
+        prize = float(np.abs(mine.gain[mine.allowed]).max(initial=0))
+        if not prize and (costs := np.abs(objective[:-1])).any():
+            prize = float(costs[costs > 0].min())
+        self.problem = Problem(objective[:-1], families, upper[:-1], integer, prize=prize)
 
     def _variables(self, wanted: Flags) -> Ints:
         numbers = np.where(wanted, np.cumsum(wanted).reshape(wanted.shape) - 1 + self._count, -1)
@@ -66,6 +70,14 @@ class Formulation:
         for limit, missed in zip(mine.limits, self.missed, strict=True):
             values[missed] = limit.excess(schedule) / limit.unit
         return values[:-1]
+
+    def ruling_out(self, schedule: Ints) -> Iterator[Rows]:
+        """Where a period breaks a limit: a stope that adds to it goes, or one that takes from it comes."""
+        for limit in self.mine.limits:
+            for period in np.flatnonzero(limit.excess(schedule)) if limit.penalty is None else ():
+                amount, there = limit.amount[:, period], schedule == period
+                adds, takes = there & (amount > 0), ~there & (amount < 0)
+                yield Rows.of(limit.name, 1, (0, self.x[:, period], 1.0 * adds - takes), high=adds.sum() - 1)
 
 
 def _numbered(*shape: int) -> Ints:

@@ -7,7 +7,7 @@ import numpy as np
 from stopeplan.api.errors import bad_parameter
 from stopeplan.api.parameters import suggestion
 from stopeplan.api.units import GRAMS, GRAMS_PER_TONNE
-from stopeplan.schedule.mine import Limit
+from stopeplan.schedule.mine import TOLERANCE, Limit
 from stopeplan.schedule.stopes import Stopes
 from stopeplan.solvers.problem import Floats
 from stopeplan.v1 import parameters_pb2 as pb
@@ -47,7 +47,9 @@ def grade(stopes: Stopes, parameters: pb.ScheduleParameters) -> Iterator[Limit]:
         key = f"schedule.grade_limits[{index}]"
         for grades, penalty in _cases(stopes, parameters, band, key):
             for end, sign, limits in _ends(band.min, band.max):
-                amount = sign * stopes.tonnes[:, None] * (grades - limits)
+                # A grade at the limit is rounded to either side, and alone in its row that would decide.
+                off = np.where(np.isclose(grades, limits, TOLERANCE, 0), 0.0, grades - limits)
+                amount = sign * stopes.tonnes[:, None] * off
                 yield _limit("grade", f"{key}.{end}", amount, np.zeros(1), penalty, parameters)
 
 

@@ -2,7 +2,10 @@
 
 import math
 
+import numpy as np
+
 from stopeplan.api import VERSION
+from stopeplan.blockmodel.boxes import TOLERANCE
 from stopeplan.checker import check_schedule
 from stopeplan.schedule.mine import Mine
 from stopeplan.schedule.production import production
@@ -42,7 +45,7 @@ def scheduled(
             periods=mine.periods,
             backend=backend,
             backend_reason=reason,
-            notices=_notices(stopes),
+            notices=[*_notices(stopes), *_level_order(stopes, parameters)],
             parameters=parameters,
             solver=effort.options,
         )
@@ -76,3 +79,17 @@ def _notices(stopes: Stopes) -> list[str]:
             "The level rules treat each floor as a level, though these are not real levels."
         ]
     return []
+
+
+def _level_order(stopes: Stopes, parameters: pb.ScheduleParameters) -> list[str]:
+    """Many mines number their levels down from the surface."""
+    floors = np.bincount(stopes.level, stopes.shapes.low[:, 2]) / np.bincount(stopes.level)
+    sinks = np.flatnonzero(np.diff(floors) < -TOLERANCE)
+    if parameters.direction == pb.DIRECTION_ANY or not len(sinks):
+        return []
+    lesser, greater = stopes.level_numbers[sinks[0] : sinks[0] + 2]
+    first = "highest" if parameters.direction == pb.DIRECTION_DOWN else "lowest"
+    return [
+        f"Level {greater} lies below level {lesser}. schedule.direction goes by the levels' numbers and not "
+        f"by their elevations, so the {first} number opens first."
+    ]

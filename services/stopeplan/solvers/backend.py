@@ -109,16 +109,19 @@ class Backend:
         if request.stopped():
             return Solution()
         self.expect(*problem.size)
+        blur, on_bound = problem.blur, request.on_bound
+        if blur and on_bound:
+            request = replace(request, on_bound=lambda bound: on_bound(bound + blur))
         solution = _watched(self._run(problem, request), request)
         if solution.x is None:
-            return solution
+            return replace(solution, bound=solution.bound + blur)
         x = np.where(problem.integer, np.rint(solution.x), solution.x)
         # A solver's own tolerances leave its bound a hair above an optimum that it has proven.
         value = problem.value(x)
         proven = (
             value + max(request.absolute_gap, request.gap * abs(value)) if solution.finished else math.inf
         )
-        return replace(solution, x=x, bound=min(solution.bound, proven))
+        return replace(solution, x=x, bound=min(solution.bound, proven) + blur)
 
     def _run(self, problem: Problem, request: Request) -> _Run:
         if self.is_cplex:

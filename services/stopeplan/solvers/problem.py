@@ -15,6 +15,8 @@ Ints = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 # Rows are written with coefficients near 1, so a row missed by less than this is only rounded.
 _SLACK = 1e-9
+# What solvers see of the greatest prize, and the most that they see of any coefficient.
+_PRIZE, _MOST = 1e3, 1e10
 
 
 @dataclass(frozen=True)
@@ -52,13 +54,17 @@ class Rows:
 
 @dataclass(frozen=True)
 class Problem:
-    """Maximise objective . x + offset, with 0 <= x <= upper. Unless said otherwise, x is binary."""
+    """Maximise objective . x + offset, with 0 <= x <= upper. Unless said otherwise, x is binary.
+
+    `prize` is the size of the coefficients that must be told apart, where penalties may dwarf them.
+    """
 
     objective: Floats
     families: Sequence[Rows]
     upper: Floats | float = 1.0
     integer: Flags | bool = True
     offset: float = 0.0
+    prize: float = 0.0
 
     @cached_property
     def constraints(self) -> "Constraints":
@@ -83,7 +89,13 @@ class Problem:
     @cached_property
     def scale(self) -> float:
         """Solvers see the objective divided by this, so that their tolerances suit any currency."""
-        return float(np.abs(self.objective).max(initial=0.0)) / 1e3 or 1.0
+        largest = float(np.abs(self.objective).max(initial=0.0))
+        return max((self.prize or largest) / _PRIZE, largest / _MOST) or 1.0
+
+    @property
+    def blur(self) -> float:
+        """What a solver may overlook, where no scale suits both the prizes and the penalties."""
+        return 1e-6 * self.scale * len(self.objective) if 0 < self.prize < self.scale else 0.0
 
     def value(self, x: Floats) -> float:
         return float(self.objective @ x) + self.offset

@@ -129,6 +129,14 @@ class Effort:
     def over(self) -> bool:
         return self.seconds_left <= 0 or self._ended()
 
+    @property
+    def settled(self) -> bool:
+        """Whether a search that must repeat has what it was after.
+
+        A solver runs on until it hears of that, and what it finds meanwhile depends on the clock.
+        """
+        return self.repeatable and any(end() for end in self._ends[1:])
+
     def _ended(self) -> bool:
         return any(end() for end in self._ends)
 

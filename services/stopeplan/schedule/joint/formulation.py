@@ -1,23 +1,28 @@
 """Layout and schedule as one MIP: the layout's rows and the schedule's, over the same candidates."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from stopeplan.layout.candidates import Candidates
 from stopeplan.layout.formulation import LayoutModel
+from stopeplan.schedule.bounding import solve_strictly
 from stopeplan.schedule.formulation import Formulation
 from stopeplan.schedule.joint.deposit import Deposit, Design
 from stopeplan.schedule.mine import Mine
-from stopeplan.solvers.problem import Floats, Problem, Rows
+from stopeplan.solvers.problem import Problem, Rows
 from stopeplan.solvers.search import Best, Effort
 
 
 def solve_jointly(
     deposit: Deposit, candidates: Candidates, mine: Mine, best: Best[Design], effort: Effort, **request: Any
-) -> float:
-    """Offers its plans to `best`, and returns a bound for these candidates. Keywords are those of Request."""
+) -> bool:
+    """Tells `best` of plans and bounds among these candidates, and returns whether the solver finished.
+
+    The keywords are those of Request.
+    """
     layout, schedule = LayoutModel(candidates, deposit.valuation.parameters), Formulation(mine)
     first, inner = len(schedule.problem.objective), schedule.problem
 
@@ -27,21 +32,19 @@ def solve_jointly(
     families = [*inner.families, *(replace(rows, variable=rows.variable + first) for rows in layout.families)]
     families.append(chosen_when_mined(schedule, first))
     problem = Problem(
-        joined(inner.objective, 0), families, joined(inner.upper, 1), joined(inner.integer, True)
+        joined(inner.objective, 0),
+        families,
+        joined(inner.upper, 1),
+        joined(inner.integer, True),
+        prize=inner.prize,
     )
-
-    def offer(values: Floats) -> None:
-        deposit.offer(best, candidates, mine, schedule.schedule(np.rint(values[:first])))
-
     start, plan = None, best.plan
     if plan is not None and plan.chosen.among(candidates).all():
         periods, chosen = np.full(len(candidates), mine.periods), candidates.among(plan.chosen)
         periods[chosen] = plan.schedule
         start = np.append(schedule.values(periods), layout.values(chosen))
-    solution = effort.solve(problem, start=start, on_solution=offer, **request)
-    if solution.x is not None:
-        offer(solution.x)
-    return solution.bound
+    offer = partial(deposit.offer, best, candidates, mine)
+    return solve_strictly(schedule, problem, offer, best.tighten, effort, start=start, **request).finished
 
 
 def chosen_when_mined(schedule: Formulation, first: int) -> Rows:

@@ -101,7 +101,9 @@ def plan_jointly(
         find_design(deposit, bound, best, effort.renewed())
     found = plan()
     if best.plan is None:
-        lead = "No layout has a schedule." if best.proven else found.schedule.explanation
+        lead = (
+            "No layout of stopes that each pay has a schedule." if best.proven else found.schedule.explanation
+        )
         found.schedule.explanation = f"{lead} For the layout of greatest value: {reason}" if reason else lead
     return found
 

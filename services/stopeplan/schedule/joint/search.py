@@ -31,8 +31,10 @@ def find_design(deposit: Deposit, bound: JointBound, best: Best[Design], effort:
     if choices <= FEW:
         effort.begin("proving the joint plan")
         every, turn = in_order(deposit.candidates), effort.part(share=0.8)
-        request = {"engine": Engine.SCIP, "gap": 0.98 * best.gap, "on_bound": best.tighten}
-        best.tighten(solve_jointly(deposit, every, deposit.mine(every), best, turn, **request))
+        if solve_jointly(
+            deposit, every, deposit.mine(every), best, turn, engine=Engine.SCIP, gap=0.98 * best.gap
+        ):
+            return
     seeds = np.random.default_rng(effort.options.seed).spawn(effort.threads)
     effort.begin("bounding all layouts")
     bound.tighten(best, effort.part(share=0.2))
