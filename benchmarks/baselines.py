@@ -1,4 +1,6 @@
-"""One baseline on one study, in a process of its own: python -m benchmarks.baselines KIND STUDY SECONDS [KEY=VALUE ...].
+"""One baseline on one study, in a process of its own.
+
+python -m benchmarks.baselines KIND STUDY SECONDS [KEY=VALUE ...]
 
 paper   the paper's rows, in HiGHS: one for each pair of stopes that clash, and one that sums a level's stopes
 plain   stopeplan's own rows, handed whole to one solver: HiGHS for a layout, CP-SAT for a schedule

@@ -1,4 +1,6 @@
-"""Runs every study in a folder as a whole command: python -m benchmarks.cases FOLDER [NAME ...] [--set KEY=VALUE].
+"""Runs every study in a folder as a whole command.
+
+python -m benchmarks.cases FOLDER [NAME ...] [--set KEY=VALUE]
 
 With an expected.toml in the folder, each result is set against it, and the status is 1 if one is wrong.
 """

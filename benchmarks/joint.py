@@ -1,6 +1,8 @@
-"""What joint planning gains over two steps: python -m benchmarks.joint [STUDY ...] [--seeds 2 3] [--seconds 120].
+"""What joint planning gains over two steps.
 
-Generated veins get the example's schedule without its minimums. A study that has no schedule gets one by default.
+python -m benchmarks.joint [STUDY ...] [--seeds 2 3] [--seconds 120]
+
+Generated veins get the example's schedule without its minimums. A study with no schedule gets DEFAULT.
 """
 
 import argparse

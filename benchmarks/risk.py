@@ -1,4 +1,6 @@
-"""Plans over realisations, judged on others that the optimiser did not see: python -m benchmarks.risk [--seeds 1 2].
+"""Plans over realisations, judged on others that the optimiser did not see.
+
+python -m benchmarks.risk [--seeds 1 2]
 
 It also times the expected-value layout over fifty realisations against the layout on one.
 """

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Write the example vein with simulated grades: realisations.py OUT.csv [COUNT [SEED]].
 
-Columns ag_1, ag_2, ... are equally likely. Each is the vein of deposit.py, with its walls and its grades moved
+Columns ag_1, ag_2, ... are equally likely. Each is the vein of deposit.py, with its walls and grades moved
 by smooth random fields. The top of the vein is well drilled, and the doubt grows with depth.
 """
 
