@@ -69,6 +69,17 @@ def test_what_only_the_server_can_refuse_is_bad_input_too(stopeplan, change, mes
     assert not Path("plan").exists()
 
 
+def test_a_refused_schedule_still_gives_the_layout_and_its_ids(stopeplan):
+    rule = "--set schedule.stope_rules[0]={stopes=['nowhere'],period=1}"
+    done = stopeplan(f"run study.toml --out plan --export activities {rule}", status=2)
+    assert "a layout only" in done.err and "nowhere" in done.err.splitlines()[-1]
+    assert files("plan") == USUAL and "schedule" not in summary("plan")
+    assert summary("plan")["layout"]["value"] == pytest.approx(mine.VALUE)
+
+    first = pd.read_csv("plan/stopes.csv", dtype=str)["stope_id"][0]
+    stopeplan(f"run study.toml --out plan --set schedule.stope_rules[0]={{stopes=['{first}'],earliest=1}}")
+
+
 def test_compare_shows_a_method_with_no_plan_beside_the_others(stopeplan):
     done = stopeplan("compare study.toml --out all --set schedule.level_delay=2")
     table = pd.read_csv("all/comparison.csv").set_index("label")

@@ -29,11 +29,10 @@ _CANCEL_SECONDS = 3
 
 
 class NotStartedError(JobCancelledError):
-    """Ctrl-C came before this job began. `layout` is the layout that a schedule was to start from."""
+    """Ctrl-C came before this job began."""
 
-    def __init__(self, layout: Result | None = None) -> None:
+    def __init__(self) -> None:
         super().__init__("not run: stopped by Ctrl-C")
-        self.layout = layout
 
 
 class Planner:
@@ -45,7 +44,9 @@ class Planner:
         self._stopping = asyncio.Event()
         self._has_jobs = False
 
-    async def plan(self, study: Study, title: str = "") -> Result:
+    async def plan(
+        self, study: Study, title: str = "", on_layout: Callable[[Result], None] = lambda _: None
+    ) -> Result:
         """The study's last result: its schedule, or without one its layout."""
         study.check()
         stopes: StopeList | None = None
@@ -62,15 +63,13 @@ class Planner:
             key = (model.name, study.stopes_file, *map(_bytes, (study.economics, study.layout, study.solver)))
             submit = partial(self._client.submit_layout, model, study.economics, study.layout, stopes=stopes)
             layout = await self._once(key, partial(self._solve, submit, study, f"{title} layout"))
+            on_layout(layout)
             if study.schedule is None:
                 return layout
         source = layout or stopes
         assert source and study.schedule
         submit = partial(self._client.submit_schedule, source, study.schedule)
-        try:
-            return await self._solve(submit, study, f"{title} schedule", searches=1 + study.schedule.joint)
-        except NotStartedError:
-            raise NotStartedError(layout) from None
+        return await self._solve(submit, study, f"{title} schedule", searches=1 + study.schedule.joint)
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:

@@ -43,23 +43,31 @@ def run(file: Path, out: Path, changes: list[Change], formats: Sequence[str], **
         if (out / "stopes.csv").exists() and (out / "stopes.csv").samefile(source):
             raise InputError(f"the plan would overwrite its own input, {source}; choose another --out")
 
-    async def solve(planner: Planner) -> Result:
+    async def solve(planner: Planner) -> tuple[Result, StopeplanError | None]:
+        layouts: list[Result] = []
+        refusal = None
         try:
-            return await planner.plan(study)
-        except NotStartedError as error:
-            if error.layout is None:
+            return await planner.plan(study, on_layout=layouts.append), None
+        except StopeplanError as error:
+            if layouts and isinstance(error, NotStartedError):
+                tell("Stopped before the schedule began, so the plan is a layout only.")
+            elif layouts and status.of_error(error) == status.BAD_INPUT:
+                # A schedule's keys may name stopes and levels, which only the layout's files show.
+                refusal = error
+            else:
                 raise
-            tell("Stopped before the schedule began, so the plan is a layout only.")
-            study.export.formats[:] = [
-                kind for kind in study.export.formats if kind != EXPORT_FORMAT_ACTIVITIES
-            ]
-            return error.layout
+        study.export.formats[:] = [kind for kind in study.export.formats if kind != EXPORT_FORMAT_ACTIVITIES]
+        return layouts[0], refusal
 
-    async def deliver(client: AsyncClient, result: Result) -> int:
+    async def deliver(client: AsyncClient, found: tuple[Result, StopeplanError | None]) -> int:
+        result, refusal = found
         try:
             show(repr(result))
         finally:  # a closed pipe must not cost the plan
             await _export(client, result, out, study, [file, *study.files])
+        if refusal:
+            tell("The schedule was refused, so the plan is a layout only; stopes.csv has its ids and levels.")
+            raise refusal
         return status.PLAN if result.has_plan else status.NO_PLAN
 
     return _session(out, solve, deliver, **session)
