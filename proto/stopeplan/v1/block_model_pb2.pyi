@@ -173,9 +173,9 @@ class ReadOptions(_message.Message):
     member: _builtins.str
     """The file within a zip archive. Unset: the only one."""
     dip: _builtins.float
-    """Degrees by which the model is tilted; see Frame. Unset: from the file's header, else 0."""
+    """Degrees by which the model is tilted about its x axis, y going down. Unset: from the file's header, else 0."""
     pitch: _builtins.float
-    """Degrees by which a tilted model is turned about its own z axis; see Frame. Unset: as for `dip`."""
+    """Degrees by which a tilted model is turned clockwise about its own z axis. Unset: as for `dip`."""
     realisation_axis: _builtins.int
     """The axis of an HDF5 dataset that counts realisations, from 1, as the program that wrote it indexes it. They
     become the columns `<name>_1` to `<name>_n`. 0 leaves such datasets out. Unset: recognised.

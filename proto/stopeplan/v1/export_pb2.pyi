@@ -54,7 +54,7 @@ class _ExportFormatEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_ExportFo
     EXPORT_FORMAT_FIGURE: _ExportFormat.ValueType  # 13
     """`figure.json`: the report's 3-D view alone, as a Plotly figure."""
     EXPORT_FORMAT_DEFAULT: _ExportFormat.ValueType  # 14
-    """What `stopeplan run` writes: CSV, SUMMARY, DXF and REPORT."""
+    """What `stopeplan run` writes: `csv`, `summary`, `dxf` and `report`."""
     EXPORT_FORMAT_ALL: _ExportFormat.ValueType  # 15
     """Every format that the job can give."""
 
@@ -92,7 +92,7 @@ EXPORT_FORMAT_ACTIVITIES: ExportFormat.ValueType  # 12
 EXPORT_FORMAT_FIGURE: ExportFormat.ValueType  # 13
 """`figure.json`: the report's 3-D view alone, as a Plotly figure."""
 EXPORT_FORMAT_DEFAULT: ExportFormat.ValueType  # 14
-"""What `stopeplan run` writes: CSV, SUMMARY, DXF and REPORT."""
+"""What `stopeplan run` writes: `csv`, `summary`, `dxf` and `report`."""
 EXPORT_FORMAT_ALL: ExportFormat.ValueType  # 15
 """Every format that the job can give."""
 Global___ExportFormat: _TypeAlias = ExportFormat  # noqa: Y015
@@ -110,17 +110,17 @@ class ExportOptions(_message.Message):
     PERIOD_DAYS_FIELD_NUMBER: _builtins.int
     LENGTH_UNIT_FIELD_NUMBER: _builtins.int
     start_date: _builtins.str
-    """The first day of period 1 in ACTIVITIES, as YYYY-MM-DD. Unset: 1 January of next year."""
+    """The first day of period 1 in `activities`, as YYYY-MM-DD. Unset: 1 January of next year."""
     period_days: _builtins.int
-    """The length of a period in ACTIVITIES, in days. Unset: a calendar year divided by
+    """The length of a period in `activities`, in days. Unset: a calendar year divided by
     `schedule.periods_per_year`, in whole months where that is possible.
     """
     length_unit: _builtins.str
     """The unit of the solids' coordinates, for a mine surveyed in feet. Tables and the report stay in metres."""
     @_builtins.property
     def formats(self) -> _containers.RepeatedScalarFieldContainer[Global___ExportFormat.ValueType]:
-        """Empty: DEFAULT. A format that a single job cannot give is FAILED_PRECONDITION; among several jobs, it is
-        written for those that can give it.
+        """Empty: `default`. A format that a single job cannot give is refused; among several jobs, it is written
+        for those that can give it.
         """
 
     def __init__(
