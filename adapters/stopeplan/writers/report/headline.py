@@ -130,10 +130,8 @@ def _further(plan: Plan, total: dict[str, Any]) -> Iterator[Tile]:
     if costs := (sum(period.level_costs for period in periods) if periods else plan.layout.level_costs):
         yield Tile("Level costs", short(costs), "already taken off")
     if missing := sum(bool(period.missed_limits) for period in periods):
-        note, paid = (
-            f"for limits missed in {counted(missing, 'period')}; taken off the NPV",
-            total["penalties"],
-        )
+        note = f"undiscounted, for limits missed in {counted(missing, 'period')}; the NPV is net of them"
+        paid = total["penalties"]
         yield Tile("Penalties", short(paid), note, "totals.penalties", paid)
     if joint.HasField("gain"):
         note = f"over {short(joint.two_step_npv)} for layout, then schedule"

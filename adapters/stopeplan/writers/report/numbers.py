@@ -79,11 +79,15 @@ def grade_title(plan: Plan, column: str) -> str:
     return f"{name} grade ({grade_unit(plan, name)})"
 
 
+def handy_unit(grams: float, price_unit: str) -> str:
+    """The unit that a metal is priced in, or if that is metric, the one that suits the amount."""
+    if price_unit not in ("g", "kg", "t"):
+        return price_unit
+    return "t" if grams >= 10 * GRAMS["t"] else "kg"
+
+
 def metal_amount(metal: Metal, content: float) -> str:
-    """Tonnes times grade, in the unit that the metal is priced in, or in the handiest metric one."""
+    """`content` is tonnes times grade."""
     grams = content * GRAMS_PER_TONNE[metal.grade_unit]
-    if metal.price_unit not in ("g", "kg", "t"):
-        return short(grams / GRAMS[metal.price_unit], metal.price_unit)
-    return (
-        short(grams / GRAMS["t"], "t") if grams >= 10 * GRAMS["t"] else f"{rounded(grams / GRAMS['kg'])} kg"
-    )
+    unit = handy_unit(grams, metal.price_unit)
+    return short(grams / GRAMS[unit], unit)

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stopeplan.api.tables import period_table
+from stopeplan.api.units import GRAMS
 from stopeplan.v1.plan_pb2 import Plan
 from stopeplan.writers.report import plotting as plot
 from stopeplan.writers.report.headline import Tile
-from stopeplan.writers.report.numbers import counted, given, prefixed, short, thousands
+from stopeplan.writers.report.numbers import counted, given, handy_unit, prefixed, short, thousands
 from stopeplan.writers.report.plotting import Chart
 from stopeplan.writers.report.production import band, period_axis
 from stopeplan.writers.source import ExportSource
@@ -50,7 +51,9 @@ class Risk:
         note = f"mean undiscounted value in the worst {tail_percent(plan)}"
         tiles.append(Tile("CVaR of the layout", short(layout.cvar), note, "layout.risk.cvar", layout.cvar))
         doubtful = sum(stope.loss_chance > 0.1 for stope in plan.stopes if stope.period or name == "Value")
-        tiles.append(Tile("Stopes at risk", f"{doubtful:,}", "lose money in more than a tenth"))
+        tiles.append(
+            Tile("Stopes at risk", f"{doubtful:,}", "lose money in over a tenth of the realisations")
+        )
         charts = [_histogram(name, outcomes, [spread.p10, spread.p50, spread.p90])]
         if len(points := layout.trade_offs) > 1:
             labels = ["This plan" if point.chosen else "" for point in points]
@@ -97,15 +100,23 @@ def _histogram(name: str, outcomes: ArrayLike, percentiles: list[float]) -> Char
     )
 
 
+def _scale(largest: float, unit: str) -> tuple[float, str]:
+    """What to divide by, and the unit that results. Metal priced by the gram is shown in kg or t."""
+    shown = handy_unit(largest * GRAMS[unit], unit) if unit in GRAMS else unit
+    per_shown = GRAMS[shown] / GRAMS[unit] if shown != unit else 1
+    divisor, prefix = thousands(largest / per_shown)
+    return divisor * per_shown, prefixed(prefix, shown)
+
+
 def _bands(plan: Plan) -> list[Chart]:
     periods, charts = period_table(plan), []
     wanted = [("Cumulative NPV", "cumulative_npv", "currency")]
     wanted += [(f"{m.name} contained", f"metal_{m.name}", m.price_unit) for m in plan.layout.economics.metals]
     for title, column, unit in wanted:
         if f"p50_{column}" in periods:
-            divisor, prefix = thousands(periods[f"p90_{column}"].abs().max())
+            divisor, shown = _scale(periods[f"p90_{column}"].abs().max(), unit)
             median = plot.line("P50", periods["period"], periods[f"p50_{column}"] / divisor, plot.BLUE)
-            amounts = plot.amount_axis(f"{plot.text(title, 28)} ({prefixed(prefix, unit)})")
+            amounts = plot.amount_axis(f"{plot.text(title, 28)} ({shown})")
             figure = plot.figure(
                 [*band(periods, column, divisor), median], period_axis(len(periods)), amounts
             )
