@@ -1394,7 +1394,7 @@ class SolverOptions(_message.Message):
     backend: Global___Backend.ValueType
     """Which MIP solver to use."""
     time_limit: _builtins.float
-    """Seconds for each job."""
+    """Seconds for each of the layout, the schedule and the joint search."""
     gap: _builtins.float
     """A plan is optimal once (bound - value) / |value| is at most this."""
     threads: _builtins.int
