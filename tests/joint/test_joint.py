@@ -106,6 +106,18 @@ def test_the_layout_is_that_of_the_stopes_finally_chosen():
     assert (joint.two_step_npv, plan.schedule.npv, joint.gain) == pytest.approx((82.5, 90, 90 / 82.5 - 1))
 
 
+def test_a_limit_missed_within_the_solvers_tolerance_is_missed():
+    grades = np.array([11.0, 10, 3, 3])[:, None, None]
+    model = BlockModel.from_arrays({"au": grades}, density=DENSITY)
+    source = lay_out(model, {"stope_size": [10, 10, 10]})
+    # The two richest stopes miss the band by a hair.
+    band = [{"metal": "au", "max": 10.4999999}]
+    keys = KEYS | {"adjacency": "none", "grade_limits": band}
+    result = plan_jointly(model, source, keys).schedule
+    assert result.status == STATUS_OPTIMAL
+    assert result.npv == pytest.approx(45 + 5 + (40 + 5) / 2)
+
+
 def test_a_search_stopped_early_keeps_the_joint_bound_and_a_later_one_its_plan():
     model, stop = deposit(GRADES), threading.Event()
     source = lay_out(model, BOXES)

@@ -48,6 +48,12 @@ def test_grades_that_are_all_at_their_limit_keep_it():
     assert solve(source, keys).schedule.status == STATUS_OPTIMAL
 
 
+def test_tonnes_that_are_rounded_past_their_limit_pay_no_penalty():
+    source = mine((0, 0, 10_000.1, 3), (3, 0, 20_000.2, 3))
+    keys = KEYS | {"periods": 1, "max_tonnes": 30_000.3, "tonnes_penalty": 1e12}
+    assert solve(source, keys).schedule.npv == pytest.approx(15_000.15 / 1.1)
+
+
 def test_levels_numbered_from_the_surface_get_a_notice():
     source = mine((0, 0, 10, 9), (0, 5, 10, 9))
     source.stopes[0].level, source.stopes[1].level = 200, 150

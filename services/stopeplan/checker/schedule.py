@@ -81,8 +81,10 @@ def _penalties(
         for limits, sign in (least, -1), (most, 1):
             if limits:
                 limit = _of(limits, period)
-                missed += max(sign * (amount - limit), 0)
-                holds = penalty is not None or sign * (amount - limit) <= SHARE * abs(limit) + 1e-12
+                over = sign * (amount - limit)
+                # A sum that is rounded past its limit would cost real money at a great penalty.
+                missed += over if over > 1e-12 * abs(limit) else 0
+                holds = penalty is not None or over <= SHARE * abs(limit) + 1e-12
                 require(holds, rule, f"period {period} has {amount!r} against a limit of {limit!r}")
         return missed * (penalty or 0)
 
