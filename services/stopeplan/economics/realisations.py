@@ -33,7 +33,7 @@ class Realisations:
                     message = (
                         f"{key} matches {len(columns):,} columns, and the limit is {MOST_REALISATIONS:,}"
                     )
-                    raise LimitError(message, "TOO_MANY_REALISATIONS", field=key)
+                    raise LimitError(message, "PROBLEM_TOO_LARGE", field=key)
                 if len(columns) != (len(self) or len(columns)):
                     raise bad_parameter(
                         key, f"matches {len(columns)} columns, and another metal has {len(self)}"

@@ -213,4 +213,4 @@ def _refuse_too_many(ground: Ground, sizes: int) -> None:
     if count > max(MOST_POSITIONS, ground.shape.prod()):
         key = "layout.step" if ground.parameters.step else "layout.stope_sizes"
         message = f"{key} gives {count:,.0f} boxes to choose from, and the limit is {MOST_POSITIONS:,}"
-        raise LimitError(f"{message}; take a coarser step or fewer sizes", "TOO_MANY_CANDIDATES", field=key)
+        raise LimitError(f"{message}; take a coarser step or fewer sizes", "PROBLEM_TOO_LARGE", field=key)

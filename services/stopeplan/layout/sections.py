@@ -54,7 +54,7 @@ class Sections:
             key = "layout.slices.wall_step"
             message = f"{key} gives {rows * leans:,.0f} walls in a section, and the limit is {MOST_WALLS:,}"
             raise LimitError(
-                f"{message}; take a coarser step or a steeper min_dip", "TOO_MANY_CANDIDATES", field=key
+                f"{message}; take a coarser step or a steeper min_dip", "PROBLEM_TOO_LARGE", field=key
             )
         self._rows = int(rows)
         narrowest = max(math.ceil(rules.min_width / rules.wall_step - HAIR), 1)

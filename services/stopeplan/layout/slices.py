@@ -50,7 +50,7 @@ class Slices:
                 f"layout.slices gives {count:,.0f} sections to search, and the limit is {MOST_SECTIONS:,}"
             )
             advice = "take a coarser layout.step, or fewer lengths or heights"
-            raise LimitError(f"{message}; {advice}", "TOO_MANY_CANDIDATES", field="layout.slices")
+            raise LimitError(f"{message}; {advice}", "PROBLEM_TOO_LARGE", field="layout.slices")
 
         starts = ground.starts(along, lengths[0])
         place, length = np.nonzero(ground.fits(along, starts[:, None], lengths))

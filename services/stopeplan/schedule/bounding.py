@@ -17,7 +17,10 @@ _FIRST_SECONDS = 12.0
 _CP_SAT_CONFLICTS, _CP_SAT_SECONDS = 5_000, 4.0
 
 
-def bound_schedule(whole: Formulation, best: Best[Ints], effort: Effort) -> None:
+def bound_schedule(
+    whole: Formulation, best: Best[Ints], follow: Callable[[Ints, Effort], None], effort: Effort
+) -> None:
+    """`follow` gets the linear relaxation's schedule, which may break rules."""
     if effort.backend.is_cplex:
         solve_model(whole, best, effort)
     elif whole.problem.size[0] > _LARGE:
@@ -28,7 +31,10 @@ def bound_schedule(whole: Formulation, best: Best[Ints], effort: Effort) -> None
                 break
         solve_model(whole, best, effort)
     else:
-        best.tighten(effort.solve(replace(whole.problem, integer=False)).bound)
+        relaxed = effort.solve(replace(whole.problem, integer=False))
+        best.tighten(relaxed.bound)
+        if relaxed.x is not None and not effort.over:
+            follow(whole.rounded(relaxed.x), effort)
         tonnes = whole.mine.tonnes
         if np.ptp(tonnes) <= 1e-9 * tonnes.max() and np.all(whole.problem.integer):
             # Equal stopes turn capacity into a count, at which CP-SAT is much the quickest.

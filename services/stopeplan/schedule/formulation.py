@@ -60,6 +60,11 @@ class Formulation:
         periods: Ints = np.append(values, -1.0)[self.choice].argmax(axis=1)
         return periods
 
+    def rounded(self, values: Floats) -> Ints:
+        """From a relaxation: the period by which half of each stope is mined."""
+        periods: Ints = (np.append(values, 0.0)[self.choice].cumsum(axis=1) >= 0.5).argmax(axis=1)
+        return periods
+
     def values(self, schedule: Ints) -> Floats:
         """The reverse of `schedule`."""
         mine, values = self.mine, np.zeros(self._count + 1)

@@ -28,6 +28,7 @@ class Improver:
         self._trials = self._first_trials = min(
             _TRIALS_A_CHOICE * int(whole.mine.allowed.sum()), _FIRST_TRIALS
         )
+        self._relaxed: Ints | None = None
         self._start = construct(whole.mine)
         whole.mine.offer(best, self._start)
 
@@ -35,6 +36,12 @@ class Improver:
         start = self._start if afresh or self._best.plan is None else self._best.plan
         seed, offer = int(self._random.integers(2**31)), partial(self._mine.offer, self._best)
         self._annealing.run(start, self._trials, seed, offer, effort, warmth, lax=afresh)
+
+    def follow(self, relaxed: Ints, effort: Effort) -> None:
+        """Anneals mildly from the relaxation's schedule, which knows the order of levels."""
+        self._relaxed = relaxed
+        seed, offer = int(self._random.integers(2**31)), partial(self._mine.offer, self._best)
+        self._annealing.run(relaxed, self._trials, seed, offer, effort, self._random.uniform(0.45, 0.7))
 
     def improve(self, effort: Effort, rounds: int | None = None) -> None:
         for number in count() if rounds is None else range(rounds):
@@ -47,6 +54,8 @@ class Improver:
             # Which levels are active when is settled early and by chance, so it pays to start often.
             for _ in range(_FRESH_STARTS if self._mine.max_active_levels < self._mine.levels else 1):
                 self.anneal(effort, self._random.uniform(0.65, 0.8), afresh=True)
+            if self._relaxed is not None:
+                self.follow(self._relaxed, effort)
             self._try_other_levels(effort)
             self._neighbourhoods.sweep(self._best, effort)
 

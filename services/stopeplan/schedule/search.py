@@ -47,10 +47,12 @@ def find_schedule(mine: Mine, best: Best[Ints], effort: Effort) -> None:
     effort.begin("improving and proving")
     if effort.threads > 1:
         spare = effort.threads - 1
-        effort.together([improver.improve, lambda e: bound_schedule(whole, best, e.part(threads=spare))])
+        effort.together(
+            [improver.improve, lambda e: bound_schedule(whole, best, improver.follow, e.part(threads=spare))]
+        )
     else:
         improver.improve(effort, _ROUNDS_ALONE if best.plan is not None else 0)
-        bound_schedule(whole, best, effort)
+        bound_schedule(whole, best, improver.follow, effort)
 
 
 def has_schedule(mine: Mine, effort: Effort) -> bool | None:
