@@ -38,7 +38,7 @@ def choose_stopes(
     best.tighten(candidates.total)
     if effort.over:
         return
-    if len(candidates) > FEW:
+    if prices or len(candidates) > FEW:
         prices = prices or Prices(candidates)
         windows = Windows(effort.options.seed)
         for stalls in count(1):
@@ -82,7 +82,7 @@ def _relax(prices: Prices, best: Best[Candidates], effort: Effort) -> Prices:
         stalled = len(bounds) > _PATIENCE and bounds[-1 - _PATIENCE] - bounds[-1] <= _HEADWAY * (
             bounds[-1] - best.value
         )
-        if stalled or len(prices.candidates) <= FEW:
+        if stalled or (len(prices.candidates) <= FEW and len(bounds) >= _PATIENCE):
             break
     return prices
 
