@@ -6,6 +6,7 @@ It also times the expected-value layout over fifty realisations against the layo
 """
 
 import argparse
+import shutil
 import statistics
 import sys
 import tempfile
@@ -23,7 +24,6 @@ from stopeplan.v1 import parameters_pb2 as pb
 from stopeplan.v1.plan_pb2 import Plan
 
 SEEN, UNSEEN = 50, 200
-STUDY = EXAMPLES / "risk.toml"
 PLANS = {
     "mean grade": [
         "layout.grades=estimate",
@@ -40,13 +40,13 @@ def model_of(grades: np.ndarray) -> BlockModel:
     return BlockModel.from_arrays({f"ag_{number}": one for number, one in enumerate(grades, 1)})
 
 
-def unseen_plans(seed: int, milling: str, seconds: float) -> None:
+def unseen_plans(example: Path, seed: int, milling: str, seconds: float) -> None:
     from realisations import realisations
 
     grades = realisations(seed, SEEN + UNSEEN)
     seen, unseen, first = model_of(grades[:SEEN]), model_of(grades[SEEN:]), None
     for name, settings in PLANS.items():
-        study = load(STUDY, [*settings, f"economics.milling={milling}", f"solver.time_limit={seconds}"])
+        study = load(example, [*settings, f"economics.milling={milling}", f"solver.time_limit={seconds}"])
         layout = optimize_layout(seen, study.economics, study.layout, study.solver)
         plan = optimize_schedule(layout, study.schedule, study.solver)
         listed = Plan(stopes=plan.stopes)
@@ -73,21 +73,15 @@ def unseen_plans(seed: int, milling: str, seconds: float) -> None:
         row(seed, milling, name, len(plan.stopes), percent(layout.layout.gap, 2), *cells, percent(chance, 0))
 
 
-def timing() -> None:
-    with tempfile.TemporaryDirectory() as name:
-        study = Path(name) / "risk.toml"
-        study.write_text(
-            STUDY.read_text("utf-8").partition("[schedule]")[0].replace("risk_weight", "# "), "utf-8"
-        )
-        measure(
-            [sys.executable, str(EXAMPLES / "realisations.py"), str(Path(name) / "simulated.csv"), str(SEEN)]
-        )
-        heading("Realisations", "Layout s, median of 5", "Peak MB")
-        for count, pattern in (1, "ag_1"), (SEEN, "ag_#"):
-            settings = [f'economics.metals.realisations="{pattern}"', "economics.milling=ore_blocks"]
-            runs = [run_study(study, settings) for _ in range(5)]
-            seconds = statistics.median(summary["layout"]["seconds"] for summary, _ in runs)
-            row(count, f"{seconds:.2f}", f"{max(run.megabytes for _, run in runs):.0f}")
+def timing(example: Path) -> None:
+    study = example.with_name("layout.toml")
+    study.write_text(example.read_text("utf-8").partition("[schedule]")[0], "utf-8")
+    heading("Realisations", "Layout s, median of 5", "Peak MB")
+    for count, pattern in (1, "ag_1"), (SEEN, "ag_#"):
+        settings = [f'economics.metals.realisations="{pattern}"', "economics.milling=ore_blocks"]
+        runs = [run_study(study, [*settings, "layout.risk_weight=0"]) for _ in range(5)]
+        seconds = statistics.median(summary["layout"]["seconds"] for summary, _ in runs)
+        row(count, f"{seconds:.2f}", f"{max(run.megabytes for _, run in runs):.0f}")
 
 
 def main() -> None:
@@ -95,23 +89,26 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, nargs="*", default=[1, 2])
     parser.add_argument("--seconds", type=float, default=20)
     arguments = parser.parse_args()
-    timing()
-    print()
-    heading(
-        "Seed",
-        "Milling",
-        "Plan",
-        "Stopes",
-        "Layout gap",
-        "Mean value",
-        "CVaR of value",
-        "Mean NPV",
-        "CVaR of NPV",
-        "Periods under grade",
-    )
-    for seed in arguments.seeds:
-        for milling in "whole_stope", "ore_blocks":
-            unseen_plans(seed, milling, arguments.seconds)
+    with tempfile.TemporaryDirectory() as folder:
+        example = Path(shutil.copy(EXAMPLES / "risk.toml", folder))
+        measure([sys.executable, str(EXAMPLES / "realisations.py"), str(example.with_name("simulated.csv"))])
+        timing(example)
+        print()
+        heading(
+            "Seed",
+            "Milling",
+            "Plan",
+            "Stopes",
+            "Layout gap",
+            "Mean value",
+            "CVaR of value",
+            "Mean NPV",
+            "CVaR of NPV",
+            "Periods under grade",
+        )
+        for seed in arguments.seeds:
+            for milling in "whole_stope", "ore_blocks":
+                unseen_plans(example, seed, milling, arguments.seconds)
 
 
 if __name__ == "__main__":

@@ -89,6 +89,8 @@ def plot(path: Path, series: dict[str, dict[int, dict[str, Outcome]]]) -> None:
         for (method, by_size), style in zip(series.items(), ("-", "--"), strict=True):
             for kind, colour in colours.items():
                 points = [(cells, found[kind]) for cells, found in by_size.items() if kind in found]
+                # A run that outgrew its memory ended early, which is not speed.
+                points = [p for p in points if field != "seconds" or p[1].capped != "memory cap"]
                 axes.plot(
                     [p[0] for p in points],
                     [getattr(p[1], field) for p in points],
@@ -105,6 +107,8 @@ def plot(path: Path, series: dict[str, dict[int, dict[str, Outcome]]]) -> None:
                         markerfacecolor=colour if one.proven else "white",
                     )
         axes.set(xscale="log", yscale="log", xlabel="Blocks", ylabel=unit)
+        axes.set_xticks(list(by_size), [f"{cells:,}" for cells in by_size])
+        axes.set_xticks([], minor=True)
         axes.grid(alpha=0.3, which="both")
     figure.legend(
         *panels[0].get_legend_handles_labels(), loc="outside right center", title="Hollow: not proven"
