@@ -13,3 +13,8 @@ GRAMS_PER_TONNE = {
     "oz/ton": GRAMS["oz"] / _TONNES_PER_TON,
     "lb/ton": GRAMS["lb"] / _TONNES_PER_TON,
 }
+
+
+def metal_in_a_tonne(grade_unit: str, unit: str) -> float:
+    """In `unit`, at a grade of 1."""
+    return GRAMS_PER_TONNE[grade_unit] / GRAMS[unit]

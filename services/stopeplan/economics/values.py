@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from stopeplan.api.consistency import resolve_economics
 from stopeplan.api.errors import bad_parameter
-from stopeplan.api.units import GRAMS, GRAMS_PER_TONNE
+from stopeplan.api.units import GRAMS, GRAMS_PER_TONNE, metal_in_a_tonne
 from stopeplan.blockmodel import BlockModel
 from stopeplan.blockmodel.grid import Floats
 from stopeplan.economics.rock_types import RockTypes
@@ -105,7 +105,7 @@ def _refuse_more_metal_than_rock(content: Floats, tonnes: Floats, metal: Metal, 
 
 def net_price(metal: Metal) -> float:
     """What the metal of one tonne at a grade of 1 sells for."""
-    return GRAMS_PER_TONNE[metal.grade_unit] / GRAMS[metal.price_unit] * (metal.price - metal.selling_cost)
+    return metal_in_a_tonne(metal.grade_unit, metal.price_unit) * (metal.price - metal.selling_cost)
 
 
 def cutoff_grades(economics: Economics) -> dict[str, float]:

@@ -8,7 +8,6 @@ from stopeplan.blockmodel.columns import counted
 from stopeplan.blockmodel.shapes import Shapes
 from stopeplan.layout.cells import HAIR
 from stopeplan.layout.ground import Ground
-from stopeplan.layout.stopes import overbreak_of
 from stopeplan.v1.block_model_pb2 import ABSENT_FORBIDDEN
 from stopeplan.v1.plan_pb2 import Stope
 
@@ -58,12 +57,9 @@ def _at_the_edge(ground: Ground, shapes: Shapes) -> Iterator[str]:
 
 
 def _joined_by_overbreak(ground: Ground, shapes: Shapes) -> Iterator[str]:
-    outward = overbreak_of(ground.parameters) * [-1, 1]
-    if not outward.any():
+    if not ground.overbreak.any():
         return
-    mined = Shapes(
-        shapes.low + outward[:, 0], shapes.high + outward[:, 1], shapes.walls + outward[:2, :, None]
-    )
+    mined = shapes.with_overbreak(ground.parameters.overbreak)
     if joined := len(mined.neighbours()) - len(shapes.neighbours()):
         yield (
             f"Overbreak alone joins {counted(joined, 'pair')} of stopes. A schedule judges neighbours by "

@@ -6,7 +6,7 @@ import numpy as np
 
 from stopeplan.api.errors import bad_parameter
 from stopeplan.api.parameters import suggestion
-from stopeplan.api.units import GRAMS, GRAMS_PER_TONNE
+from stopeplan.api.units import GRAMS, GRAMS_PER_TONNE, metal_in_a_tonne
 from stopeplan.schedule.mine import TOLERANCE, Limit
 from stopeplan.schedule.stopes import Stopes
 from stopeplan.solvers.problem import Floats
@@ -109,7 +109,7 @@ def _metal_unit(known: pb.Metal | None, band: pb.MetalLimit, key: str) -> float:
         if given not in table:
             problem = f"cannot be '{given}'" if given else "is required for a stope list"
             raise bad_parameter(f"{key}.{name}", f"{problem}; {suggestion(given, table)}")
-    return GRAMS_PER_TONNE[grade_unit] / GRAMS[unit]
+    return metal_in_a_tonne(grade_unit, unit)
 
 
 def _ends(least: Sequence[float], most: Sequence[float]) -> Iterator[tuple[str, float, Floats]]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stopeplan.api.units import GRAMS, GRAMS_PER_TONNE
+from stopeplan.api.units import metal_in_a_tonne
 from stopeplan.economics.risk import spread
 from stopeplan.schedule.building import gains
 from stopeplan.schedule.limits import period_limits
@@ -42,7 +42,7 @@ def add_risk(result: ScheduleResult, stopes: Stopes, mine: Mine, schedule: Ints)
         period.risk.miss_chances.update({key: float(chance[t]) for key, chance in chances.items()})
         for metal in stopes.source.layout.economics.metals:
             content = contents[metal.name][:, schedule == t].sum(axis=1)
-            unit = GRAMS_PER_TONNE[metal.grade_unit] / GRAMS[metal.price_unit]
+            unit = metal_in_a_tonne(metal.grade_unit, metal.price_unit)
             period.risk.metal[metal.name].CopyFrom(spread(content * unit))
             if period.tonnes:
                 period.risk.grades[metal.name].CopyFrom(spread(content / period.tonnes))

@@ -161,7 +161,6 @@ class Run:
             return Solution(
                 bound=problem.bound_at(prices),
                 finished=reason == result_pb2.TERMINATION_REASON_OPTIMAL,
-                relaxed=_values(found, problem),
             )
         if reason in _INFEASIBLE:
             return Solution(bound=-math.inf, finished=True)

@@ -158,7 +158,6 @@ class Solution:
     x: Floats | None = None
     bound: float = np.inf
     finished: bool = False
-    relaxed: Floats | None = None
 
     @property
     def infeasible(self) -> bool:

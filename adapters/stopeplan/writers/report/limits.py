@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from stopeplan.api.parameters import spelling
 from stopeplan.api.tables import GRADE_PREFIX, level_table, period_table
-from stopeplan.api.units import GRAMS, GRAMS_PER_TONNE
+from stopeplan.api.units import metal_in_a_tonne
 from stopeplan.blockmodel.grid import Floats
 from stopeplan.v1 import parameters_pb2 as pb
 from stopeplan.writers.report.numbers import counted, given, metal_of
@@ -91,7 +91,7 @@ def _metals(source: ExportSource) -> Iterator[Limit]:
         grade_unit = metal.grade_unit if metal else band.grade_unit
         unit = band.unit or (metal.price_unit if metal else "")
         grades = source.stopes[GRADE_PREFIX + band.metal].fillna(0)
-        content = (source.stopes["tonnes"] * grades).to_numpy() * GRAMS_PER_TONNE[grade_unit] / GRAMS[unit]
+        content = (source.stopes["tonnes"] * grades).to_numpy() * metal_in_a_tonne(grade_unit, unit)
         name = f"{band.metal} {'recovered' if band.basis == pb.GRADE_BASIS_RECOVERED else 'contained'}"
         ends = {f"metal_limits[{index}].max": band.max, f"metal_limits[{index}].min": band.min}
         penalty = band.penalty if band.HasField("penalty") else None

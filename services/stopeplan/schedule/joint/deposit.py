@@ -1,6 +1,6 @@
 """The boxes that a joint plan chooses from, and any of them as a mine to be scheduled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,8 +61,7 @@ class Deposit:
     def lay_out(self, worth: Floats, level_cost: float, gap: float, effort: Effort) -> Best[Candidates]:
         """The ordinary layout, were each candidate worth this. Its candidates have those values."""
         pays = worth > 1e-9 * np.abs(worth).max(initial=0)
-        all_of = self.candidates
-        candidates = Candidates(all_of.corner, all_of.kind, worth, all_of.number, all_of.sizes)[pays]
+        candidates = replace(self.candidates, value=worth)[pays]
         best = Best[Candidates](gap)
         best.offer(candidates[np.empty(0, np.intp)], 0.0)
         best.tighten(candidates.total)
